@@ -1,0 +1,1 @@
+"""Reversible normalizers for forecasting series whose level, spread and seasons drift."""

@@ -1,0 +1,57 @@
+"""Checks of arguments, and the limits on sizes, shared by every layer."""
+
+import math
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+MAX_LENGTH = 10_000
+"""The longest `seq_len` or `pred_len`. Weights grow with their product."""
+
+MAX_HORIZON = 100_000
+"""The furthest step that can be forecast."""
+
+
+def check_count(name: str, value: Any, *, least: int = 1, limit: int | None = None) -> int:
+    """Return `value` as an int, or raise if it is not a whole number in range."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number; got {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}; got {value}.")
+    if limit is not None and int(value) > limit:
+        raise ValueError(f"{name}={value} is above the limit of {limit}; choose a smaller one.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, *, zero: bool = False) -> float:
+    """Return `value` as a float, or raise if it is not finite and positive (or `zero`)."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number; got {value!r}.")
+    if not math.isfinite(value) or value < 0 or (value == 0 and not zero):
+        raise ValueError(f"{name} must be {'0 or more' if zero else 'above 0'}; got {value}.")
+    return float(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool. Text such as "no" is refused, since it would count as true."""
+    if value not in (True, False):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_names(what: str, given: Collection[str], valid: Collection[str]) -> None:
+    """Raise for the first name in `given` that is not `valid`."""
+    for name in given:
+        if name not in valid:
+            choices = ", ".join(map(repr, valid)) or "none"
+            raise ValueError(f"Unknown {what} {name!r}. Valid names: {choices}.")
+
+
+def look_up(what: str, name: Any, table: Mapping[str, T]) -> T:
+    """Return `table[name]`, or raise with the valid names."""
+    if not isinstance(name, str):
+        raise TypeError(f"{what} must be one of {', '.join(map(repr, table))}; got {name!r}.")
+    check_names(what, [name], table)
+    return table[name]

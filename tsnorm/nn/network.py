@@ -1,0 +1,83 @@
+"""A normalizer around a backbone."""
+
+import inspect
+from typing import Any, NamedTuple
+
+from torch import Tensor, nn
+
+from tsnorm.nn.backbones import Context
+from tsnorm.nn.normalizers import Normalizer
+
+
+class Output(NamedTuple):
+    """A forecast, with what the normalizer's own loss needs."""
+
+    forecast: Tensor
+    normalized: Tensor
+    """The backbone's output, before it was denormalized."""
+    state: Any
+    loc: Tensor | float = 0.0
+    scale: Tensor | float = 1.0
+    """The normalizer saw `(past - loc) / scale`."""
+
+
+class Network(nn.Module):
+    """`denormalize(backbone(normalize(past)))`: the method as published.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from tsnorm.nn.backbones import DLinear
+    >>> from tsnorm.nn.normalizers import FAN
+    >>> network = Network(FAN(96, 24, k=3), DLinear(96, 24, 7), pred_len=24)
+    >>> network(torch.randn(32, 7, 96)).forecast.shape
+    torch.Size([32, 7, 24])
+    """
+
+    def __init__(self, normalizer: Normalizer, backbone: nn.Module, pred_len: int) -> None:
+        super().__init__()
+        self.normalizer = normalizer
+        self.backbone = backbone
+        self.pred_len = pred_len
+        self.takes_context = takes_context(type(backbone))
+
+    def forward(self, past: Tensor, calendar: Tensor | None = None, alone: bool = False) -> Output:
+        """Forecast from `past`, `(batch, channel, seq_len)`. `alone` leaves the backbone out."""
+        window, state = self.normalizer.normalize(past)
+        return self.finish(window, state, calendar, alone)
+
+    def finish(self, window: Tensor, state: Any, calendar: Tensor | None, alone: bool) -> Output:
+        """Forecast from a window that is already normalized."""
+        expected = (*window.shape[:2], self.pred_len)
+        if alone:
+            normalized = window.new_zeros(expected)
+        elif self.takes_context:
+            context = Context(calendar, *self.normalizer.factors(state))
+            normalized = self.backbone(window, context=context)
+        else:
+            normalized = self.backbone(window)
+        _check_shape(self.backbone, normalized, expected)
+        forecast = self.normalizer.denormalize(normalized, state)
+        _check_shape(self.normalizer, forecast, expected)
+        return Output(forecast, normalized, state)
+
+    def own_loss(self, output: Output, future: Tensor) -> Tensor:
+        """What the normalizer adds to the training loss."""
+        future = (future - output.loc) / output.scale
+        return self.normalizer.joint_loss(output.state, future, output.normalized)
+
+
+def takes_context(backbone: type[nn.Module]) -> bool:
+    """Whether the backbone's `forward` has the optional `context` argument."""
+    return "context" in inspect.signature(backbone.forward).parameters
+
+
+def _check_shape(source: nn.Module, result: Any, expected: tuple[int, ...]) -> None:
+    name = type(source).__name__
+    if not isinstance(result, Tensor):
+        raise TypeError(f"{name} must return one tensor; it returned a {type(result).__name__}.")
+    if result.shape != expected:
+        raise ValueError(
+            f"{name} returned shape {tuple(result.shape)}, but (batch, channel, pred_len) is "
+            f"{expected}. Time is the last axis."
+        )

@@ -1,0 +1,28 @@
+"""Reversible normalizers, one file a method."""
+
+from tsnorm.nn.normalizers.base import Identity, Normalizer
+from tsnorm.nn.normalizers.derivative import FrequencyDerivative
+from tsnorm.nn.normalizers.dish_ts import DishTS
+from tsnorm.nn.normalizers.fan import FAN
+from tsnorm.nn.normalizers.revin import RevIN
+from tsnorm.nn.normalizers.san import SAN
+
+NORMALIZERS: dict[str, type[Normalizer]] = {
+    "none": Identity,
+    "revin": RevIN,
+    "dish-ts": DishTS,
+    "san": SAN,
+    "fan": FAN,
+    "derivative": FrequencyDerivative,
+}
+
+__all__ = [
+    "FAN",
+    "NORMALIZERS",
+    "SAN",
+    "DishTS",
+    "FrequencyDerivative",
+    "Identity",
+    "Normalizer",
+    "RevIN",
+]

@@ -1,0 +1,60 @@
+"""The contract of a normalizer, and the one that does nothing."""
+
+from typing import Any, ClassVar
+
+from torch import Tensor, nn
+
+
+class Normalizer(nn.Module):
+    """Takes what drifts out of a window, and puts its forecast back.
+
+    A subclass writes `normalize` and `denormalize`; the rest is optional. Its constructor is
+    given those of `seq_len`, `pred_len` and `n_channels` that it names, and the user's options.
+    State is returned, never kept on the module, and no input is changed in place.
+    """
+
+    channelwise: ClassVar[bool] = False
+    """True if, built for one channel, it serves any number of them, each on its own."""
+
+    published_training: ClassVar[str | None] = None
+    """The paper whose training `recipe="paper"` follows. None leaves that to the backbone."""
+
+    first_stage_lr: float | None = None
+    """If set, it is first trained alone on its `loss` at this rate, and then frozen."""
+
+    @classmethod
+    def choose(cls, windows: Tensor, seasons: list[int], options: dict[str, Any]) -> dict[str, Any]:
+        """Settle the `options` that depend on data, from training `windows` and their seasons."""
+        return options
+
+    def normalize(self, past: Tensor) -> tuple[Tensor, Any]:
+        """Return `past`, `(batch, channel, seq_len)`, normalized, and the state to undo that."""
+        raise NotImplementedError
+
+    def denormalize(self, forecast: Tensor, state: Any) -> Tensor:
+        """Return `forecast`, `(batch, channel, pred_len)`, on the scale of `past`."""
+        raise NotImplementedError
+
+    def loss(self, state: Any, future: Tensor) -> Tensor:
+        """Its own loss term, given the true `future` on the scale of `past`."""
+        return future.new_zeros(())
+
+    def joint_loss(self, state: Any, future: Tensor, forecast: Tensor) -> Tensor:
+        """`loss`, plus any term on the backbone's `forecast` before it is denormalized."""
+        return self.loss(state, future)
+
+    def factors(self, state: Any) -> tuple[Tensor | None, Tensor | None]:
+        """The de-stationary factors tau and delta for the backbone's attention, if it has any."""
+        return None, None
+
+
+class Identity(Normalizer):
+    """Does nothing: the backbone sees the window as it is."""
+
+    channelwise = True
+
+    def normalize(self, past: Tensor) -> tuple[Tensor, None]:
+        return past, None
+
+    def denormalize(self, forecast: Tensor, state: None) -> Tensor:
+        return forecast
