@@ -6,6 +6,7 @@ from tsnorm.nn.normalizers.dish_ts import DishTS
 from tsnorm.nn.normalizers.fan import FAN
 from tsnorm.nn.normalizers.revin import RevIN
 from tsnorm.nn.normalizers.san import SAN
+from tsnorm.nn.normalizers.stationarization import Stationarization
 
 NORMALIZERS: dict[str, type[Normalizer]] = {
     "none": Identity,
@@ -14,6 +15,7 @@ NORMALIZERS: dict[str, type[Normalizer]] = {
     "san": SAN,
     "fan": FAN,
     "derivative": FrequencyDerivative,
+    "stationarization": Stationarization,
 }
 
 __all__ = [
@@ -25,4 +27,5 @@ __all__ = [
     "Identity",
     "Normalizer",
     "RevIN",
+    "Stationarization",
 ]
