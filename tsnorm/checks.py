@@ -1,5 +1,6 @@
 """Checks of arguments, and the limits on sizes, shared by every layer."""
 
+import importlib
 import math
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
@@ -55,3 +56,15 @@ def look_up(what: str, name: Any, table: Mapping[str, T]) -> T:
         raise TypeError(f"{what} must be one of {', '.join(map(repr, table))}; got {name!r}.")
     check_names(what, [name], table)
     return table[name]
+
+
+def require(module: str, extra: str) -> Any:
+    """Import a module of an optional extra, or say what to install."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"This needs {package}, which is not installed. Run `pip install {package}`, or "
+            f"install tsnorm-forecasting[{extra}]."
+        ) from error

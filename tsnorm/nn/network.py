@@ -20,6 +20,10 @@ class Output(NamedTuple):
     scale: Tensor | float = 1.0
     """The normalizer saw `(past - loc) / scale`."""
 
+    def rescaled(self, future: Tensor) -> Tensor:
+        """`future` on the scale that the normalizer saw."""
+        return (future - self.loc) / self.scale
+
 
 class Network(nn.Module):
     """`denormalize(backbone(normalize(past)))`: the method as published.
@@ -63,8 +67,7 @@ class Network(nn.Module):
 
     def own_loss(self, output: Output, future: Tensor) -> Tensor:
         """What the normalizer adds to the training loss."""
-        future = (future - output.loc) / output.scale
-        return self.normalizer.joint_loss(output.state, future, output.normalized)
+        return self.normalizer.joint_loss(output.state, output.rescaled(future), output.normalized)
 
 
 def takes_context(backbone: type[nn.Module]) -> bool:

@@ -1,0 +1,31 @@
+"""What covariates add to a series."""
+
+import torch
+from torch import Tensor, nn
+
+
+class Effect(nn.Module):
+    """Maps features known in advance, `(batch, feature, time)`, to `(batch, channel, time)`.
+
+    Each step is mapped on its own, by a linear map plus an MLP, so an effect may bend (demand
+    rises in both heat and cold) and depend on the time of day. It starts at zero.
+
+    Examples
+    --------
+    >>> Effect(n_features=5, n_channels=2)(torch.randn(1, 5, 24)).shape
+    torch.Size([1, 2, 24])
+    """
+
+    def __init__(self, n_features: int, n_channels: int, width: int = 48) -> None:
+        super().__init__()
+        self.linear = nn.Linear(n_features, n_channels, bias=False)
+        self.hidden = nn.Sequential(
+            nn.Linear(n_features, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU()
+        )
+        self.output = nn.Linear(width, n_channels, bias=False)
+        nn.init.zeros_(self.linear.weight)
+        nn.init.zeros_(self.output.weight)
+
+    def forward(self, features: Tensor) -> Tensor:
+        rows = features.transpose(1, 2)
+        return (self.linear(rows) + self.output(self.hidden(rows))).transpose(1, 2)

@@ -1,0 +1,1 @@
+"""Between pandas and arrays: the time grid, panels, gaps, scaling and remembered rows."""

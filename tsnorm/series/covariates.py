@@ -1,0 +1,105 @@
+"""Covariates of any type as numbers, in which zero means "typical or unknown"."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsnorm.series.validation import check_finite, is_number
+
+MAX_CATEGORIES = 32
+"""The most frequent categories of a column get a feature each; the rest count as unseen."""
+
+
+@dataclass(frozen=True, eq=False)
+class Encoder:
+    """Z-scores numbers and booleans, and gives text and categories centred indicators."""
+
+    categories: dict[Any, list[str] | None]
+    """For each column of `X`, its categories as text, or None if it holds numbers."""
+    loc: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def of(cls, X: pd.DataFrame | None) -> "Encoder":
+        if X is None:
+            return cls({}, np.zeros((0, 1)), np.ones((0, 1)))
+        categories = {name: _categories(values) for name, values in X.items()}
+        raw = np.ma.masked_invalid(_features(X, categories))
+        numeric = np.concatenate([[kinds is None] * _width(kinds) for kinds in categories.values()])
+        std = raw.std(1).filled(0)
+        scale = np.where(numeric & (std > 0), std, 1)
+        return cls(categories, raw.mean(1).filled(0)[:, None], scale[:, None])
+
+    @property
+    def groups(self) -> list[int]:
+        """How many features each column has."""
+        return [_width(kinds) for kinds in self.categories.values()]
+
+    def encode(self, X: pd.DataFrame | None, index: pd.Index, needed: Any = True) -> np.ndarray:
+        """`(feature, row)` for the rows of `index`. `X` must hold those marked as `needed`."""
+        if not self.categories:
+            if X is not None:
+                raise ValueError(
+                    "X was given, but fit had none. Pass X to fit too, or leave it out."
+                )
+            return np.zeros((0, len(index)))
+        if X is None:
+            raise ValueError(
+                f"X is missing. The model was fitted with the covariates {list(self.categories)}, "
+                f"so pass X with their values from {index[0]} to {index[-1]}."
+            )
+        for name in self.categories:
+            if name not in X.columns:
+                raise ValueError(f"X lacks the column {name!r}, which fit had. Add it.")
+        rows = (
+            X.index.get_indexer(index) if X.index.nlevels == index.nlevels else -np.ones(len(index))
+        )
+        if (absent := (rows < 0) & needed).any():
+            raise ValueError(
+                f"X has no row for {index[absent.argmax()]}. Covariates must be known for each "
+                f"stamp that is observed or forecast: add the row."
+            )
+        features = (_features(X.iloc[rows], self.categories) - self.loc) / self.scale
+        features[:, rows < 0] = np.nan
+        return features
+
+
+def _width(kinds: list[str] | None) -> int:
+    return 1 if kinds is None else len(kinds)
+
+
+def _categories(values: pd.Series) -> list[str] | None:
+    if values.dtype.kind in "mMc":
+        raise TypeError(
+            f"Column {values.name!r} of X has type {values.dtype}. Covariates must be numbers, "
+            f"booleans, categories or text: drop it or convert it."
+        )
+    if is_number(values.convert_dtypes().dtype) or values.isna().all():
+        return None
+    return list(values.dropna().astype(str).value_counts().index[:MAX_CATEGORIES])
+
+
+def _features(X: pd.DataFrame, categories: dict[Any, list[str] | None]) -> np.ndarray:
+    features = []
+    for name, kinds in categories.items():
+        if kinds is None:
+            try:
+                numbers = X[name].to_numpy(float, na_value=np.nan)
+            except (TypeError, ValueError) as error:
+                raise TypeError(f"Column {name!r} of X held numbers in fit; now: {error}") from None
+            check_finite(X[[name]], numbers[:, None], "X")
+            features.append(numbers[None])
+        else:
+            code = pd.Index(kinds).get_indexer(X[name].astype(str))
+            features.append(np.where(code < 0, np.nan, code == np.arange(len(kinds))[:, None]))
+    return np.concatenate(features)
+
+
+def clock_features(calendar: np.ndarray | None) -> list[np.ndarray]:
+    """The time of day and day of the week as waves, so that effects can depend on them."""
+    if calendar is None:
+        return []
+    angles = [2 * np.pi * harmonic * calendar[:2] for harmonic in (1, 2, 3)]
+    return [wave(angle) for angle in angles for wave in (np.sin, np.cos)]

@@ -1,0 +1,102 @@
+"""Finding the regular grid of an index that may have holes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas import offsets
+from pandas.tseries.frequencies import to_offset
+
+from tsnorm.series.grid import Grid
+
+MIN_REGULAR_SHARE = 0.1
+"""At least this share of neighbouring stamps must be exactly one step apart."""
+
+DAY = pd.Timedelta(days=1)
+
+
+def find_grid(times: pd.Index, neighbours: np.ndarray) -> Grid:
+    """The coarsest regular grid through `times`.
+
+    `neighbours[i]` says whether `times[i]` and `times[i + 1]` belong to one series.
+
+    Examples
+    --------
+    >>> trading_days = pd.bdate_range("2024-12-02", "2024-12-31").drop("2024-12-25")
+    >>> find_grid(trading_days, np.ones(len(trading_days) - 1, bool)).freq
+    <BusinessDay>
+    """
+    plain = Grid(times[[-1]])
+    if not isinstance(times, pd.DatetimeIndex):
+        return _with_step(plain, times, neighbours) if neighbours.any() else plain
+    if neighbours.all() and (freq := times.freq or (len(times) > 2 and times.inferred_freq)):
+        grid = _named(plain, to_offset(freq))
+        if (np.diff(grid.ticks(times)) == grid.step).all():
+            return grid
+    if not neighbours.any():
+        raise ValueError("One date with no freq has no step. Give at least two rows.")
+    wall = replace(plain, wall_clock=True)
+    for offset in _calendar_offsets(times.tz_localize(None), neighbours):
+        try:
+            grid = _with_step(replace(wall, offset=offset), times, neighbours)
+        except ValueError:
+            continue
+        return replace(grid, freq=offset * grid.step)
+    elapsed_step, wall_step = (np.gcd.reduce(_gaps(g, times, neighbours)) for g in (plain, wall))
+    in_days = pd.Timedelta(wall_step, times.unit) % DAY == pd.Timedelta(0)
+    on_wall = wall_step > elapsed_step or (wall_step == elapsed_step and in_days)
+    grid = _with_step(wall if on_wall else plain, times, neighbours)
+    step = pd.Timedelta(grid.step, times.unit)
+    if not (on_wall and in_days):
+        return replace(grid, freq=to_offset(step))
+    weekly = offsets.Week(step.days // 7, weekday=times[-1].weekday())
+    return replace(grid, freq=offsets.Day(step.days) if step.days % 7 else weekly)
+
+
+def _named(grid: Grid, freq: Any) -> Grid:
+    """The grid of a pandas frequency."""
+    unit = pd.Timedelta(1, grid.reference.unit)
+    if isinstance(freq, offsets.Day | offsets.Week):
+        days = freq.n * (7 if isinstance(freq, offsets.Week) else 1)
+        return replace(grid, step=days * DAY // unit, wall_clock=True, freq=freq)
+    if isinstance(freq, offsets.Tick):
+        return replace(grid, step=pd.Timedelta(freq) // unit, freq=freq)
+    return replace(grid, wall_clock=True, offset=freq, freq=freq)
+
+
+def _calendar_offsets(times: pd.DatetimeIndex, neighbours: np.ndarray) -> Iterator[Any]:
+    """Offsets of uneven length that the dates might follow, the coarsest first."""
+    shortest = (times[1:] - times[:-1])[neighbours].min()
+    if shortest >= 25 * DAY:
+        yield from (offsets.MonthBegin(), offsets.MonthEnd())
+        yield from (offsets.BMonthBegin(), offsets.BMonthEnd(), pd.DateOffset(months=1))
+    elif shortest >= 13 * DAY:
+        yield from (offsets.SemiMonthBegin(), offsets.SemiMonthEnd())
+    elif shortest == DAY:
+        weekdays, span = np.isin(range(7), times.day_of_week), times.max() - times.min()
+        if weekdays[:5].all() and not weekdays[5:].any() and span >= 7 * DAY:
+            yield offsets.BusinessDay()
+        elif not weekdays.all() and span >= 28 * DAY:
+            names = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
+            yield offsets.CustomBusinessDay(weekmask=" ".join(names[weekdays]))
+
+
+def _gaps(grid: Grid, times: pd.Index, neighbours: np.ndarray) -> np.ndarray:
+    return np.diff(grid.ticks(times))[neighbours]
+
+
+def _with_step(grid: Grid, times: pd.Index, neighbours: np.ndarray) -> Grid:
+    gaps = _gaps(grid, times, neighbours)
+    step = int(np.gcd.reduce(gaps))
+    if np.mean(gaps == step) < MIN_REGULAR_SHARE:
+        sizes, counts = np.unique(gaps, return_counts=True)
+        odd = times[1:][neighbours][gaps % sizes[counts.argmax()] != 0][0]
+        raise ValueError(
+            f"The time stamps have no regular step: {odd} is the first that breaks the usual "
+            f"spacing, and under the limit of {MIN_REGULAR_SHARE:.0%} of them are one common step "
+            f"apart. Resample, as in y.resample('h').mean(), or go by position with "
+            f"y.reset_index(drop=True)."
+        )
+    return replace(grid, step=step)

@@ -1,0 +1,1 @@
+"""Training through skorch. Arrays in, arrays out."""

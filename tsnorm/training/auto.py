@@ -1,0 +1,1 @@
+from tsnorm.training.paper import fit, schedule

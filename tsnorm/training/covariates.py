@@ -1,0 +1,103 @@
+"""Learning the effect of covariates, and which of them have one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from tsnorm.nn.effect import Effect
+from tsnorm.nn.network import Output
+from tsnorm.training.baseline import Baseline
+from tsnorm.training.request import Request
+from tsnorm.training.schedule import Schedule, Trainer
+from tsnorm.training.split import Split
+from tsnorm.training.windows import Track, Windows
+
+SCHEDULE = Schedule(
+    16,
+    1e-2,
+    patience=4,
+    criterion="mae",
+    decay="cosine",
+    own_weight=0,
+    max_batches=50,
+    min_batches=10,
+)
+MAX_STEPS = 48
+MIN_GAIN = 0.005
+"""A covariate is kept if the validation error rises by this share when it is shuffled."""
+
+
+class Probe(nn.Module):
+    """The simplest forecaster around an effect: a linear map of what the effect leaves.
+
+    Fitting the effect through a forecast credits a covariate only with what the window's own
+    values do not already tell. The features come in the place of the calendar.
+    """
+
+    def __init__(self, effect: Effect, seq_len: int, pred_len: int) -> None:
+        super().__init__()
+        self.effect = effect
+        self.weights = nn.Parameter(torch.zeros(seq_len, pred_len))
+        self.recency = nn.Parameter(torch.zeros(()))
+
+    def forward(self, past: Tensor, calendar: Tensor, alone: bool = False) -> Output:
+        before, after = self.effect(calendar).tensor_split([past.shape[-1]], -1)
+        rest = past - before
+        level = rest.mean(-1, keepdim=True)
+        level = level.lerp(rest[..., -1:], (5 * self.recency).sigmoid())
+        forecast = level + (rest - level) @ self.weights / len(self.weights) ** 0.5 + after
+        return Output(forecast, forecast, None)
+
+
+def learn_effect(
+    request: Request,
+    tracks: Sequence[Track],
+    seasons: list[int],
+    groups: list[int],
+    trainer: Trainer,
+) -> Baseline:
+    """Fit on the training rows, dropping the covariates that do nothing for the validation rows.
+
+    `groups` is the number of features of each covariate. Any features after them tell the time.
+    """
+    columns = np.split(np.arange(len(tracks[0].covariates)), np.cumsum(groups))
+    clock = columns.pop()
+    longest = max(map(len, tracks))
+    pred_len = min(request.pred_len or 1, MAX_STEPS, max(longest // 10, 1))
+    lengths = min(MAX_STEPS, max(longest // 10, 1)), pred_len
+    while columns:
+        used = np.concatenate([*columns, clock]).tolist()
+        baseline = Baseline(None, used, [] if len(clock) else seasons)
+        probed = [replace(track, calendar=baseline.features(track)) for track in tracks]
+        split = Split.of(probed, request, lengths, trainer.device, ragged=True)
+        effect = Effect(len(baseline.features(tracks[0])), len(tracks[0].values))
+        probe = Probe(effect, *lengths).to(trainer.device)
+        trainer.run("covariates", probe, SCHEDULE, split.train, split.valid)
+        useful = _useful(probe, split.valid, [len(column) for column in columns])
+        if all(useful):
+            return replace(baseline, effect=effect.cpu())
+        columns = [column for column, keep in zip(columns, useful, strict=True) if keep]
+    return Baseline()
+
+
+@torch.no_grad()
+def _useful(probe: Probe, valid: Windows, groups: list[int]) -> list[bool]:
+    """Whether each covariate beats those of other windows, by a margin and beyond chance."""
+    if len(valid) < 2:
+        return [True] * len(groups)
+    inputs, future = valid[valid.spaced(1024)]
+
+    def errors(features: Tensor) -> Tensor:
+        return (probe(inputs["past"], features).forecast - future).abs().nanmean((1, 2))
+
+    known, useful = errors(inputs["calendar"]), []
+    for stop, width in zip(np.cumsum(groups), groups, strict=True):
+        shuffled, rows = inputs["calendar"].clone(), slice(stop - width, stop)
+        shuffled[:, rows] = shuffled[torch.randperm(len(shuffled)), rows]
+        rise = errors(shuffled) - known
+        chance = 2 * rise.std() / min(len(rise), max(len(valid) / valid.pred_len, 4)) ** 0.5
+        useful.append(bool(rise.mean() > max(MIN_GAIN * known.mean(), chance)))
+    return useful

@@ -1,0 +1,96 @@
+"""The steps of a fit that every recipe shares."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+from tsnorm.nn import Network
+from tsnorm.training import auto, paper
+from tsnorm.training.conformal import calibrate
+from tsnorm.training.covariates import learn_effect
+from tsnorm.training.model import Model
+from tsnorm.training.request import Request
+from tsnorm.training.schedule import Trainer
+from tsnorm.training.seasons import find_seasons
+from tsnorm.training.split import Split, check_rows, choose_pred_len
+from tsnorm.training.windows import Track
+
+RECIPES: dict[str, Any] = {"auto": auto, "paper": paper}
+"""Each has `schedule(request)` and `fit(request, tracks, seasons, baseline, trainer)`."""
+
+UPDATE_EPOCHS = 2
+UPDATE_LR_SHARE = 0.3
+"""An update has no validation rows to stop it, so it takes few steps, and small ones."""
+
+
+def fit(
+    recipe: Any,
+    request: Request,
+    tracks: Sequence[Track],
+    horizon: int | None,
+    groups: list[int],
+    trainer: Trainer,
+) -> Model:
+    """Train a new model. `groups` is the number of features of each covariate."""
+    n_rows, seasons = max(map(len, tracks)), _seasons(tracks)
+    check_rows(request, n_rows)
+    request = replace(request, pred_len=choose_pred_len(request, horizon, seasons, n_rows))
+    baseline = learn_effect(request, tracks, seasons, groups, trainer)
+    return recipe.fit(request, tracks, seasons, baseline, trainer)
+
+
+def fine_tune(
+    recipe: Any,
+    request: Request,
+    model: Model,
+    tracks: Sequence[Track],
+    groups: list[int],
+    trainer: Trainer,
+) -> Model:
+    """Train a copy of a pretrained `model` on other series, for as long as that helps."""
+    blueprint, n_channels = model.blueprint, len(tracks[0].values)
+    if n_channels != blueprint.n_channels and not (
+        blueprint.n_channels == 1 and blueprint.method.channelwise
+    ):
+        raise ValueError(
+            f"The model was pretrained on {blueprint.n_channels} column(s), and y has {n_channels}. "
+            f"Give it as many."
+        )
+    request = replace(request, seq_len=blueprint.seq_len, pred_len=blueprint.pred_len)
+    baseline = learn_effect(request, tracks, _seasons(tracks), groups, trainer)
+    network, split = _resume(model, request, baseline.removed(tracks), trainer)
+    if len(split.valid):  # without them, there is no telling whether tuning helps
+        schedule = replace(recipe.schedule(request), from_start=True)
+        trainer.run("fine-tuning", network, schedule, split.train, split.valid)
+    return Model.trained(blueprint, network, baseline, calibrate(network, split), trainer)
+
+
+def update(
+    recipe: Any, request: Request, model: Model, tracks: Sequence[Track], trainer: Trainer
+) -> Model:
+    """Train a copy of `model` a little further on the latest rows of its own series."""
+    request = replace(request, validation_size=0)
+    network, split = _resume(model, request, model.baseline.removed(tracks), trainer)
+    usual = recipe.schedule(request)
+    epochs, lr = min(usual.num_epochs, UPDATE_EPOCHS), UPDATE_LR_SHARE * usual.lr
+    trainer.run(
+        "update", network, replace(usual, num_epochs=epochs, lr=lr), split.train, split.valid
+    )
+    return Model.trained(model.blueprint, network, model.baseline, model.calibration, trainer)
+
+
+def _seasons(tracks: Sequence[Track]) -> list[int]:
+    return find_seasons([track.values for track in tracks])
+
+
+def _resume(
+    model: Model, request: Request, tracks: Sequence[Track], trainer: Trainer
+) -> tuple[Network, Split]:
+    # Only the latest update stays in the history, so a model updated for years does not grow.
+    trainer.history = [row for row in model.history if row["stage"] != "update"]
+    blueprint = model.blueprint
+    split = Split.of(
+        tracks, request, (blueprint.seq_len, blueprint.pred_len), trainer.device, ragged=True
+    )
+    return deepcopy(model.network).to(trainer.device), split.by_column(blueprint.n_channels == 1)

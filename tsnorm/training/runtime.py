@@ -1,0 +1,51 @@
+"""Where a network runs, and with which random numbers."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+
+from tsnorm.checks import check_count
+
+# torch has one generator a process. Fits in threads take turns, so each keeps its own seed and
+# they do not fight over the cores.
+_GENERATOR_IN_USE = threading.RLock()
+
+
+def find_device(name: str | torch.device) -> torch.device:
+    """The device called `name`. "auto" takes CUDA, then MPS, then the CPU."""
+    counts = {
+        "cuda": torch.cuda.device_count() if torch.cuda.is_available() else 0,
+        "mps": int(torch.backends.mps.is_available()),
+        "cpu": 1,
+    }
+    present = [kind for kind, count in counts.items() if count]
+    if name == "auto":
+        return torch.device(present[0])
+    advice = f"Use device='auto' or one of {present}."
+    try:
+        device = torch.device(name)
+    except RuntimeError:
+        raise ValueError(f"Unknown device {name!r}. {advice}") from None
+    if (device.index or 0) >= counts.get(device.type, 0):
+        raise ValueError(f"The device {name!r} is not available on this machine. {advice}")
+    return device
+
+
+@contextmanager
+def seeded(random_state: Any, device: torch.device) -> Iterator[None]:
+    """Seed torch for the block, and give the caller's random state back after it."""
+    if random_state is None:
+        seed = int(np.random.default_rng().integers(2**32))
+    elif isinstance(random_state, np.random.RandomState):
+        seed = int(random_state.randint(2**31))
+    else:
+        seed = check_count("random_state", random_state, least=0, limit=2**64 - 1)
+    on_gpu = device.type != "cpu"
+    gpus = range(torch.get_device_module(device).device_count()) if on_gpu else []
+    with _GENERATOR_IN_USE, torch.random.fork_rng(gpus, device_type=device.type):
+        (torch if on_gpu else torch.default_generator).manual_seed(seed)
+        yield

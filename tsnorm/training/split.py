@@ -1,0 +1,97 @@
+"""Which rows train and which validate, and how long a window the rows allow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from tsnorm.checks import MAX_LENGTH
+from tsnorm.training.inference import calibrated_steps
+from tsnorm.training.request import Request
+from tsnorm.training.windows import Corpus, Track, Windows
+
+DEFAULT_PRED_LEN = 12
+"""With no `fh` and no season to go by."""
+
+
+def check_rows(request: Request, n_rows: int) -> None:
+    """Raise if the longest series cannot hold one training window of the lengths asked for."""
+    parts = {
+        "seq_len": request.seq_len or 2,
+        "pred_len": request.pred_len or 1,
+        "validation_size": request.validation_steps,
+    }
+    if sum(parts.values()) > n_rows:
+        terms = " + ".join(f"{name} {rows}" for name, rows in parts.items() if rows)
+        raise ValueError(
+            f"y is too short: {sum(parts.values())} rows are needed ({terms}) and {n_rows} were "
+            f"given. Give more rows, or lower those settings or leave them unset."
+        )
+
+
+def choose_pred_len(request: Request, horizon: int | None, seasons: list[int], n_rows: int) -> int:
+    """`pred_len`, else the furthest step of `fh`, else a season: the last two as rows allow."""
+    if request.pred_len:
+        return request.pred_len
+    n_rows -= request.validation_steps
+    room = min(n_rows // 2, n_rows - (request.seq_len or 2), MAX_LENGTH)
+    if horizon is None:
+        horizon = min(min(seasons, default=DEFAULT_PRED_LEN), n_rows // 4)
+    return max(1, min(horizon, room))
+
+
+def longest_input(request: Request, tracks: Sequence[Track]) -> int:
+    """The longest window that leaves a typical series as many windows as that is long."""
+    n_rows = int(np.median([len(track) for track in tracks]))
+    return max((n_rows - int(request.validation_rows(n_rows)) - (request.pred_len or 1)) // 2, 2)
+
+
+@dataclass(frozen=True)
+class Split:
+    """The windows of a fit. The inputs of validation windows reach back into the training rows."""
+
+    train: Windows
+    valid: Windows
+    whole: Windows
+    """Those to train on when the validation rows are given back."""
+
+    @classmethod
+    def of(
+        cls,
+        tracks: Sequence[Track],
+        request: Request,
+        lengths: tuple[int, int],
+        device: torch.device,
+        *,
+        ragged: bool = False,
+    ) -> "Split":
+        """With `ragged`, scarce validation windows are joined by those that run past the end."""
+        seq_len, pred_len = lengths
+        corpus = Corpus(tracks, seq_len, calibrated_steps(pred_len), device)
+        n = corpus.lengths
+        n_valid = np.clip(request.validation_rows(n), 0, np.maximum(n - seq_len - pred_len, 0))
+
+        def windows(first: np.ndarray, last: np.ndarray) -> Windows:
+            return Windows(corpus, corpus.origins(first, last), seq_len, pred_len).observed()
+
+        def training(n_rows: np.ndarray) -> Windows:
+            # A series shorter than a window gives the one sample it can, padded at the front.
+            return windows(np.clip(n_rows - pred_len, 1, seq_len), n_rows - pred_len)
+
+        if not len(training(n - n_valid)):
+            n_valid = np.zeros_like(n)
+        scarce = n_valid < (2 * pred_len if ragged else pred_len)
+        valid = windows(n - n_valid, np.where(scarce, n - 1, n - pred_len))
+        return cls(training(n - n_valid), valid, training(n))
+
+    def checked(self) -> "Split":
+        if not len(self.train):
+            raise ValueError(
+                f"y has too few values: no window of {self.train.seq_len} steps with a value in it "
+                f"is followed by another value within {self.train.pred_len} steps. Give more rows."
+            )
+        return self
+
+    def by_column(self, by_column: bool) -> "Split":
+        return Split(*(replace(w, by_column=by_column) for w in vars(self).values()))
