@@ -113,7 +113,7 @@ class Memory:
         `future` gives the covariates of those steps; they count as typical otherwise.
         """
         tracks, has_covariates = [], bool(self.encoder.categories)
-        for number, (key, record) in enumerate(self.records.items()):
+        for key, record in self.records.items():
             run = record.run
             values = np.empty(record.values.shape, np.float32)
             np.divide(record.values - record.loc, record.scale, out=values, casting="same_kind")
@@ -127,5 +127,5 @@ class Memory:
                     covariates[:, len(run) :][:, : future[key].shape[1]] = future[key]
                 covariates = np.concatenate([np.nan_to_num(covariates), *clock_features(dates)])
             start = run.start // run.step
-            tracks.append(Track(values, covariates, dates if calendar else None, start, number))
+            tracks.append(Track(values, covariates, dates if calendar else None, start))
         return tracks

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from tsnorm.checks import check_names, look_up
 from tsnorm.nn import BACKBONES, NORMALIZERS, Backbone, Network, Normalizer
+from tsnorm.nn.anchored import AnchoredNetwork
 from tsnorm.nn.network import takes_context
 
 SIZES = ("seq_len", "pred_len", "n_channels")
@@ -44,6 +45,14 @@ class Method:
         return takes_context(self.backbone_class)
 
     @property
+    def is_large(self) -> bool:
+        """Whether the backbone is one of those that must be made smaller to suit a CPU."""
+        return bool(self.trait("compact"))
+
+    def compact(self) -> "Method":
+        return replace(self, backbone_options=self.trait("compact") | dict(self.backbone_options))
+
+    @property
     def channelwise(self) -> bool:
         return self.normalizer_class.channelwise and self.trait("channelwise")
 
@@ -56,15 +65,16 @@ class Blueprint:
     seq_len: int
     pred_len: int
     n_channels: int
+    anchored: bool = False
 
     @classmethod
     def settled(
-        cls, method: Method, windows: Tensor, seasons: list[int], pred_len: int
+        cls, method: Method, windows: Tensor, seasons: list[int], pred_len: int, anchored: bool = False
     ) -> "Blueprint":
         """For training `windows` such as these, from which the normalizer settles its options."""
         options = method.normalizer_class.choose(windows, seasons, dict(method.normalizer_options))
         _, n_channels, seq_len = windows.shape
-        return cls(replace(method, normalizer_options=options), seq_len, pred_len, n_channels)
+        return cls(replace(method, normalizer_options=options), seq_len, pred_len, n_channels, anchored)
 
     def build(self) -> Network:
         method, sizes = self.method, {name: getattr(self, name) for name in SIZES}
@@ -72,6 +82,8 @@ class Blueprint:
         wanted = {name: size for name, size in sizes.items() if takes_any or name in named}
         normalizer = method.normalizer_class(**wanted, **method.normalizer_options)
         backbone = method.backbone_class(*sizes.values(), **method.backbone_options)
+        if self.anchored:
+            return AnchoredNetwork(normalizer, backbone, self.seq_len, self.pred_len)
         return Network(normalizer, backbone, self.pred_len)
 
 

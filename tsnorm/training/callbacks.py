@@ -1,36 +1,58 @@
 """Early stopping and the progress bar."""
 
-from copy import deepcopy
+import math
 from typing import Any
 
+import torch
+from tsnorm.training.ridge import O
 from skorch.callbacks import Callback, EarlyStopping
 from tqdm.auto import tqdm
 
 from tsnorm.training.net import ForecastNet
 
 
+STEPS = (1.0, 0.6, 0.3, 0.1)
+
+
 class KeepBest(EarlyStopping):
-    """Stop after `patience` epochs with no gain, and restore the best weights.
+    """Stop after `patience` epochs with no gain on the validation rows; restore the best weights."""
 
-    With `from_start`, the weights that training began with compete too, as epoch 0.
-    """
-
-    def __init__(self, patience: int, from_start: bool = False) -> None:
+    def __init__(self, patience: int) -> None:
         super().__init__(patience=patience, threshold=0, load_best=True)
-        self.from_start = from_start
-
-    def on_train_begin(self, net: ForecastNet, X: Any = None, **kwargs: Any) -> None:
-        super().on_train_begin(net, **kwargs)
-        if self.from_start:
-            batches = net.get_iterator(X[1], training=False)
-            losses = [(net.validation_step(b)["loss"].item(), len(b[1])) for b in batches]
-            total = sum(loss * size for loss, size in losses)
-            self.dynamic_threshold_ = total / sum(size for _, size in losses)
-            self.best_model_weights_ = deepcopy(net.module_.state_dict())
 
     def on_train_end(self, net: ForecastNet, **kwargs: Any) -> None:
         super().on_train_end(net, **kwargs)
         self.best_model_weights_ = None
+
+
+class StepBack(Callback):
+    """End at the best of a few points on the line from the first weights to the trained ones.
+
+    Where training found little, the model stays close to its start (Wortsman et al. 2022).
+    """
+
+    step_ = 1.0
+
+    def on_train_begin(self, net: ForecastNet, **kwargs: Any) -> None:
+        self.start_ = [weight.detach().clone() for weight in net.module_.parameters()]
+
+    @torch.no_grad()
+    def on_train_end(self, net: ForecastNet, X: Any = None, **kwargs: Any) -> None:
+        weights, batches = list(net.module_.parameters()), list(net.get_iterator(X[1]))
+        trained = [weight.clone() for weight in weights]
+
+        def move(step: float) -> None:
+            for weight, start, end in zip(weights, self.start_, trained, strict=True):
+                weight.copy_(start.lerp(end, step))
+
+        def score(step: float) -> float:
+            move(step)
+            loss = sum(net.validation_step(batch)["loss"].item() * len(batch[1]) for batch in batches)
+            return 3 * X[1].n_independent * math.log(loss + 1e-9) + O.get('socc',1) * step
+
+        self.step_ = min(STEPS, key=score)
+        move(self.step_)
+        self.start_ = []
 
 
 class Progress(Callback):

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from tsnorm.nn import Network
-from tsnorm.training import auto, paper
+from tsnorm.training import paper
+from tsnorm.training.auto import AutoRecipe
 from tsnorm.training.conformal import calibrate
 from tsnorm.training.covariates import learn_effect
 from tsnorm.training.model import Model
@@ -16,7 +17,7 @@ from tsnorm.training.seasons import find_seasons
 from tsnorm.training.split import Split, check_rows, choose_pred_len
 from tsnorm.training.windows import Track
 
-RECIPES: dict[str, Any] = {"auto": auto, "paper": paper}
+RECIPES: dict[str, Any] = {"auto": AutoRecipe(), "paper": paper}
 """Each has `schedule(request)` and `fit(request, tracks, seasons, baseline, trainer)`."""
 
 UPDATE_EPOCHS = 2
@@ -61,7 +62,7 @@ def fine_tune(
     baseline = learn_effect(request, tracks, _seasons(tracks), groups, trainer)
     network, split = _resume(model, request, baseline.removed(tracks), trainer)
     if len(split.valid):  # without them, there is no telling whether tuning helps
-        schedule = replace(recipe.schedule(request), from_start=True)
+        schedule = replace(recipe.schedule(request), step_back=True)
         trainer.run("fine-tuning", network, schedule, split.train, split.valid)
     return Model.trained(blueprint, network, baseline, calibrate(network, split), trainer)
 

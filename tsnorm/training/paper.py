@@ -9,7 +9,7 @@ from tsnorm.training.conformal import calibrate
 from tsnorm.training.model import Model
 from tsnorm.training.request import Request
 from tsnorm.training.schedule import PUBLISHED, Schedule, Trainer
-from tsnorm.training.split import Split, longest_input
+from tsnorm.training.split import Split, longest_input, shortest_input
 from tsnorm.training.windows import Track
 
 SEQ_LEN = {"fan": 96, "san": 336, "nst": 96}
@@ -33,9 +33,8 @@ def fit(
     trainer: Trainer,
 ) -> Model:
     pred_len = request.pred_len or 1
-    seq_len = request.seq_len or min(
-        SEQ_LEN[source(request.method)], longest_input(request, tracks)
-    )
+    usual = min(SEQ_LEN[source(request.method)], longest_input(request, tracks))
+    seq_len = request.seq_len or max(usual, shortest_input(request, tracks))
     split = Split.of(baseline.removed(tracks), request, (seq_len, pred_len), trainer.device)
     windows = split.checked().train.sample(2**22)[0]["past"]
     blueprint = Blueprint.settled(request.method, windows, seasons, pred_len)

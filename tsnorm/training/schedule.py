@@ -15,7 +15,7 @@ from tqdm.auto import tqdm
 
 from tsnorm.checks import check_names, look_up
 from tsnorm.nn import Network
-from tsnorm.training.callbacks import KeepBest, Progress
+from tsnorm.training.callbacks import KeepBest, Progress, StepBack
 from tsnorm.training.net import ForecastNet
 from tsnorm.training.windows import Batches, Windows
 
@@ -41,7 +41,7 @@ class Schedule:
     own_weight: float = 1.0
     alone: bool = False
     average: bool = False
-    from_start: bool = False
+    step_back: bool = False
     max_batches: int | None = None
     """The most batches in an epoch, and in its validation."""
     min_batches: int = 1
@@ -94,7 +94,7 @@ def make_net(
         "iterator_train__limit": schedule.max_batches,
         "iterator_train__least": schedule.min_batches,
         "iterator_valid": Batches,
-        "iterator_valid__limit": schedule.max_batches,
+        "iterator_valid__limit": schedule.max_batches and schedule.max_batches // 3,
         "callbacks": [*ours, *(given.pop("callbacks", None) or []), *callbacks],
     }
     if "optimizer" not in given:
@@ -124,20 +124,25 @@ class Trainer:
         self.device, self.bar = device, bar
         self.history: list[dict[str, Any]] = []
         self.net: ForecastNet | None = None
+        self.step = 1.0
+        """The share of the last stage's change in weights that was kept."""
 
     def run(
         self, stage: str, module: nn.Module, schedule: Schedule, train: Windows, valid: Windows
     ) -> int:
         """Train `module` in place, and return the epoch whose weights it ends with."""
-        if not len(train) or not schedule.num_epochs:
-            return 0
         if isinstance(module, Network) and module.normalizer.first_stage_lr:
             module.normalizer.requires_grad_(schedule.alone)
-        best = KeepBest(schedule.patience, schedule.from_start)
-        callbacks = [("progress", Progress(self.bar, stage)), ("best", best)]
-        net = make_net(module, schedule, self.device, *callbacks[: 2 if len(valid) else 1])
+        if not (len(train) and schedule.num_epochs and any(p.requires_grad for p in module.parameters())):
+            return 0
+        best, back = KeepBest(schedule.patience), StepBack()
+        callbacks = [("progress", Progress(self.bar, stage))]
+        if len(valid):
+            callbacks += [("best", best), *[("back", back)] * schedule.step_back]
+        net = make_net(module, schedule, self.device, *callbacks)
         net.partial_fit((train, valid))
         self.net = net if isinstance(module, Network) else None
+        self.step = back.step_
         module.zero_grad()
         module.eval()
         for row in net.history:

@@ -8,6 +8,8 @@ from scipy import signal
 MAX_ROWS = 16_384
 MAX_COLUMNS = 12
 MAX_PERIOD = 2_016  # a week of five-minute steps
+SMOOTH = 5
+"""A long season may be seen too few times for a free profile, and get this many harmonics."""
 COST = 3.0
 """What each step of a seasonal profile must gain in deviance. Noise gains 1 on average."""
 
@@ -30,9 +32,11 @@ def find_seasons(series: Sequence[np.ndarray]) -> list[int]:
     rows = _sample(series)
     if not rows:
         return []
-    first, gain = _best_period(rows, _shortlist(rows))
+    periods = _shortlist(rows)
+    first, gain = _best_period(rows, periods)
     if gain <= 2 * COST:
-        return []
+        first, gain = _best_period(rows, [p for p in periods if p > 4 * SMOOTH], SMOOTH)
+        return [first] if gain > COST else []
     inner = _best_period(rows, [p for p in range(4, first // 4 + 1) if first % p == 0])
     rest = [_without_profile(row, first) for row in rows]
     others = [p for p, g in (inner, _best_period(rest, _shortlist(rest))) if g > 0.2 * gain + COST]
@@ -61,11 +65,14 @@ def _innovations(row: np.ndarray) -> np.ndarray:
     return row[1:] - _persistence(row) * row[:-1]
 
 
-def _without_profile(row: np.ndarray, period: int) -> np.ndarray:
+def _without_profile(row: np.ndarray, period: int, harmonics: int | None = None) -> np.ndarray:
     if len(row) < 2 * period - 1:
         return row
     phase = np.arange(len(row)) % period
-    return row - (np.bincount(phase, row) / np.bincount(phase))[phase]
+    profile = np.bincount(phase, row) / np.bincount(phase)
+    if harmonics:
+        profile = np.fft.irfft(np.fft.rfft(profile)[: harmonics + 1], period)
+    return row - profile[phase]
 
 
 def _shortlist(rows: list[np.ndarray]) -> list[int]:
@@ -84,18 +91,19 @@ def _shortlist(rows: list[np.ndarray]) -> list[int]:
     return sorted(found)
 
 
-def _best_period(rows: list[np.ndarray], periods: list[int]) -> tuple[int, float]:
+def _best_period(rows: list[np.ndarray], periods: list[int], harmonics: int | None = None) -> tuple[int, float]:
     """The period whose profile gains most over its cost, and that gain."""
     gains = np.zeros(len(periods))
     for row in rows:
         errors = _innovations(row)
         before = errors @ errors
         for i, period in enumerate(periods):
+            size = 2 * harmonics + np.log(period) if harmonics else period - 1
             if len(row) < 2 * period or before < 1e-6 * len(row):
                 continue
             # Either order may be the right one: a smooth season hides in the AR term, and a
             # wandering level blurs the profile.
-            after = (_innovations(_without_profile(row, period)), _without_profile(errors, period))
+            after = (_innovations(_without_profile(row, period, harmonics)), _without_profile(errors, period, harmonics))
             left = min(x @ x for x in after) + 1e-6 * before
-            gains[i] += (len(row) - period / 2) * np.log(before / left) - COST * (period - 1)
-    return (periods[int(gains.argmax())], gains.max()) if periods else (0, 0.0)
+            gains[i] += (len(row) - size / 2) * np.log(before / left) - COST * size
+    return (periods[gains.argmax()], gains.max()) if periods else (0, 0.0)

@@ -47,6 +47,12 @@ def longest_input(request: Request, tracks: Sequence[Track]) -> int:
     return max((n_rows - int(request.validation_rows(n_rows)) - (request.pred_len or 1)) // 2, 2)
 
 
+def shortest_input(request: Request, tracks: Sequence[Track]) -> int:
+    """The window that the normalizer's options call for, if the rows allow it."""
+    method, room = request.method, max(map(len, tracks)) - (request.pred_len or 1)
+    return min(method.normalizer_class.min_seq_len(method.normalizer_options), room, MAX_LENGTH)
+
+
 @dataclass(frozen=True)
 class Split:
     """The windows of a fit. The inputs of validation windows reach back into the training rows."""
@@ -84,6 +90,17 @@ class Split:
         scarce = n_valid < (2 * pred_len if ragged else pred_len)
         valid = windows(n - n_valid, np.where(scarce, n - 1, n - pred_len))
         return cls(training(n - n_valid), valid, training(n))
+
+    @property
+    def nothing(self) -> Windows:
+        return replace(self.valid, origins=self.valid.origins[:0])
+
+    def shortened(self, seq_len: int) -> Windows:
+        """The training windows at a shorter length, of which more fit at each series' start."""
+        train = self.train
+        corpus, room = train.corpus, train.corpus.lengths - train.pred_len
+        extra = corpus.origins(np.full_like(room, seq_len), np.minimum(train.seq_len - 1, room))
+        return replace(train, seq_len=seq_len, origins=np.union1d(extra, train.origins)).observed()
 
     def checked(self) -> "Split":
         if not len(self.train):

@@ -25,8 +25,6 @@ class Track:
     """`(N_CALENDAR, time)`, if there are dates and something uses them."""
     start: int = 0
     """The position of the first row on the time grid."""
-    number: int = 0
-    """Which series it is, counted in order of first appearance."""
 
     def __len__(self) -> int:
         return self.values.shape[1]
@@ -106,6 +104,11 @@ class Windows(Dataset):
     @property
     def n_channels(self) -> int:
         return 1 if self.by_column else len(self.corpus.values)
+
+    @property
+    def n_independent(self) -> float:
+        """About how many futures there are that do not overlap."""
+        return max(len(self) * self.n_channels / self.pred_len, 1)
 
     def observed(self) -> "Windows":
         """Those with something to forecast from and something to compare with."""

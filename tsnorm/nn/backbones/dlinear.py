@@ -27,6 +27,9 @@ class DLinear(Backbone):
         self.trend = nn.Linear(seq_len, pred_len)
         self.rest = nn.Linear(seq_len, pred_len)
 
+    def output_layers(self) -> list[nn.Module]:
+        return [self.trend, self.rest]
+
     def forward(self, x: Tensor) -> Tensor:
         trend = moving_average(x, self.kernel_size)
         return self.trend(trend) + self.rest(x - trend)

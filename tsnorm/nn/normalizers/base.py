@@ -1,5 +1,6 @@
 """The contract of a normalizer, and the one that does nothing."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from torch import Tensor, nn
@@ -26,6 +27,11 @@ class Normalizer(nn.Module):
     def choose(cls, windows: Tensor, seasons: list[int], options: dict[str, Any]) -> dict[str, Any]:
         """Settle the `options` that depend on data, from training `windows` and their seasons."""
         return options
+
+    @classmethod
+    def min_seq_len(cls, options: Mapping[str, Any]) -> int:
+        """The shortest window that a recipe should choose for these `options`."""
+        return 1
 
     def normalize(self, past: Tensor) -> tuple[Tensor, Any]:
         """Return `past`, `(batch, channel, seq_len)`, normalized, and the state to undo that."""

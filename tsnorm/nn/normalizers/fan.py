@@ -1,6 +1,6 @@
 """Frequency adaptive normalization."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -105,6 +105,11 @@ class FAN(Normalizer):
             k = check_k(options["k"], windows.shape[-1])
             options["frequencies"] = mean_amplitude(windows).topk(k).indices.tolist()
         return options
+
+    @classmethod
+    def min_seq_len(cls, options: Mapping[str, Any]) -> int:
+        k = options.get("k", "auto")
+        return 1 if k == "auto" else 2 * check_count("k", k)
 
     def main(self, x: Tensor) -> Tensor:
         """The main part of a window or of a future."""

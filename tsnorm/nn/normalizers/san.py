@@ -1,6 +1,7 @@
 """Slice-level adaptive normalization."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import torch
@@ -115,6 +116,14 @@ class SAN(Normalizer):
         if options.get("slice_len", "auto") != "auto":
             return options
         return options | {"slice_len": suggest_slice_len(windows.shape[-1], seasons)}
+
+    @classmethod
+    def min_seq_len(cls, options: Mapping[str, Any]) -> int:
+        slice_len = options.get("slice_len", "auto")
+        return 1 if slice_len == "auto" else check_count("slice_len", slice_len)
+
+    def output_layers(self) -> list[nn.Module]:
+        return [self.mean_mlp.output]
 
     def predict_slices(self, seen: Slices, past: Tensor) -> Slices:
         """The statistics of the future slices."""

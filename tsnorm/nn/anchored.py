@@ -1,0 +1,57 @@
+"""A method that corrects a linear forecast, instead of starting from nothing."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from tsnorm.nn.network import Network, Output
+from tsnorm.nn.normalizers import Normalizer
+
+SCALE_FLOOR = 0.05
+"""The least scale of a window, in stds of its series. Flat windows would magnify what follows."""
+
+
+def centre(past: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Windows of a z-scored series as `(past - loc) / scale`, with that `loc` and `scale`."""
+    loc = past.mean(-1, keepdim=True)
+    centred = past - loc
+    scale = (centred.square().mean(-1, keepdim=True) + SCALE_FLOOR**2).sqrt()
+    return centred / scale, loc, scale
+
+
+class AnchoredNetwork(Network):
+    """`loc + scale * ([x, z] A + denormalize(backbone(z)))`, the network of `recipe="auto"`.
+
+    `x` is the window centred and scaled, and `z = normalize(x)`. The matrix `A` is solved in closed
+    form and not trained. The method's last layers start at zero, so it learns what `A` leaves,
+    and the normalizer's own loss is taken on that remainder too.
+    """
+
+    anchor: Tensor
+
+    def __init__(self, normalizer: Normalizer, backbone: nn.Module, seq_len: int, pred_len: int) -> None:
+        super().__init__(normalizer, backbone, pred_len)
+        self.register_buffer("anchor", torch.zeros(2 * seq_len, pred_len))
+        for layer in (*_output_layers(normalizer), *_output_layers(backbone)):
+            for parameter in layer.parameters():
+                nn.init.zeros_(parameter)
+
+    def parts(self, past: Tensor, calendar: Tensor | None, alone: bool = False) -> tuple[Tensor, Output]:
+        """The inputs `[x, z]` of the linear path, and the method's output on the scale of `x`."""
+        x, loc, scale = centre(past)
+        z, state = self.normalizer.normalize(x)
+        output = self.finish(z, state, calendar, alone)
+        return torch.cat([x, z], -1), output._replace(loc=loc, scale=scale)
+
+    def forward(self, past: Tensor, calendar: Tensor | None = None, alone: bool = False) -> Output:
+        inputs, method = self.parts(past, calendar, alone)
+        linear = method.loc + method.scale * (inputs @ self.anchor)
+        return method._replace(forecast=linear + method.scale * method.forecast, loc=linear.detach())
+
+
+def _output_layers(module: Any) -> list[nn.Module]:
+    """The layers that make a module's output: those it names, or else its last linear one."""
+    if hasattr(module, "output_layers"):
+        return module.output_layers()
+    return [layer for layer in module.modules() if isinstance(layer, nn.Linear | nn.Conv1d)][-1:]

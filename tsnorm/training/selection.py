@@ -1,0 +1,66 @@
+"""Choosing the window's length, and whether to take out a fixed cycle, on the validation rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from tsnorm.training.baseline import Baseline
+from tsnorm.training.request import Request
+from tsnorm.training.ridge import PENALTIES, Rows, evidence, solve, validation_errors, O
+from tsnorm.training.split import Split, longest_input, shortest_input
+from tsnorm.training.windows import Track
+
+LENGTHS = O.get('lens',(16, 32, 64, 128, 256, 512))
+N_CANDIDATES = 4
+LONGEST_FOR_LARGE = 104
+MIN_CYCLES = 20
+TRAINING_ROWS, VALIDATION_ROWS, MAX_STEPS = 8192, 3072, 48
+
+
+def candidate_lengths(request: Request, tracks: Sequence[Track], seasons: list[int]) -> list[int]:
+    """A few lengths that the rows allow, in whole seasons where they can be."""
+    if request.seq_len:
+        return [request.seq_len]
+    longest = longest_input(request, tracks)
+    # A season is worth a longer window than there are otherwise rows for.
+    room = int(np.median([len(track) for track in tracks])) - (request.pred_len or 1)
+    longest = max([longest, *(min(s + s // 4, room - 2) for s in seasons if s + 2 < room)])
+    if request.method.is_large:
+        longest = min(longest, LONGEST_FOR_LARGE)
+    lengths = set()
+    for length in np.minimum(LENGTHS, longest).tolist():
+        season = max((s for s in seasons if s <= length), default=1)
+        whole = round(length / season) * season
+        whole = whole if whole <= longest else whole - season
+        lengths.add(max(whole if whole > season else length, shortest_input(request, tracks)))
+    return sorted(lengths)[-N_CANDIDATES:]
+
+
+def choose_window(
+    request: Request, tracks: Sequence[Track], seasons: list[int], try_cycle: bool, use_rules: bool
+) -> tuple[int, int | None]:
+    """The `seq_len` and the period of the cycle, if any, with which the linear path does best."""
+    lengths, pred_len = candidate_lengths(request, tracks, seasons), request.pred_len or 1
+    try_cycle = try_cycle and len(tracks) == 1 and 0 < MIN_CYCLES * sum(seasons[:1]) <= len(tracks[0])
+
+    def split(tracks: Sequence[Track]) -> Split:
+        lengths_ = (lengths[-1], pred_len)
+        return Split.of(tracks, request, lengths_, torch.device("cpu"), ragged=True).by_column(True)
+
+    def score(split: Split, seq_len: int) -> float:
+        rows = Rows.of(split.shortened(seq_len), TRAINING_ROWS)
+        matrices = solve(rows, seasons, PENALTIES, use_rules)
+        held_out = Rows.of(replace(split.valid, seq_len=seq_len), VALIDATION_ROWS)
+        return evidence(validation_errors(matrices, held_out), split.valid).max() + O.get('long',.5)*np.log(seq_len)
+
+    plain = split(tracks)
+    if not len(plain.valid) or (len(lengths) == 1 and not try_cycle):
+        return lengths[-1], None
+    best, seq_len = max((score(plain, length), length) for length in lengths)
+    if try_cycle:
+        training = tracks[0].head(len(tracks[0]) - int(request.validation_rows(len(tracks[0]))))
+        if score(split(Baseline().with_cycle(training, seasons[0]).removed(tracks)), seq_len) > best:
+            return seq_len, seasons[0]
+    return seq_len, None
