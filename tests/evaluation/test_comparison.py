@@ -1,0 +1,192 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LinearRegression
+from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.compose import YfromX
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.trend import TrendForecaster
+from sktime.transformations.difference import Differencer
+
+from tsnorm import FANForecaster, backtest, compare
+from tsnorm.evaluation import parallel
+
+TINY = {"recipe": "paper", "seq_len": 8, "num_epochs": 1, "random_state": 0}
+
+
+def wave(n=60, seed=0, first="2024-01-01"):
+    noise = np.random.default_rng(seed).normal(0, 0.2, n).cumsum()
+    return pd.Series(
+        10 + 3 * np.sin(np.arange(n) * np.pi / 3) + noise, pd.date_range(first, periods=n)
+    )
+
+
+def ragged_panel():
+    series = {"b": wave(60), "a": wave(45, 1, "2024-01-13")}
+    return pd.concat(series, names=["shop", "day"]).to_frame("sales")
+
+
+class Last(BaseForecaster):
+    """Repeats the last value given to fit, takes no gaps, and ignores updates."""
+
+    _tags = {"requires-fh-in-fit": False}
+
+    def __init__(self, most_rows=1000, factor=1.0):
+        self.most_rows, self.factor = most_rows, factor
+        super().__init__()
+
+    def _fit(self, y, X, fh):
+        if len(y) > self.most_rows:
+            raise RuntimeError("too\nlong")
+        self.last_ = y.iloc[-1] * self.factor
+
+    def _predict(self, fh, X):
+        return pd.Series(self.last_, fh.to_absolute_index(self.cutoff))
+
+
+def test_errors_are_those_worked_by_hand():
+    y = pd.Series([0.0, 10, 1, 11, 2, 12, 3, 13])
+    table = compare([], y, fh=2, start=4, step=2, season=2)
+    assert list(table.index) == ["seasonal naive", "naive"]
+    assert table["mae"].tolist() == [1, (9 + 1) / 2]
+    assert table["mse"].tolist() == [1, (81 + 1) / 2]
+    assert table["vs_naive"].tolist() == [1, 5]
+    assert table.attrs == {"start": 4, "step": 2, "n_origins": 2, "season": 2}
+
+
+def test_by_default_the_last_fifth_gives_at_most_twenty_origins():
+    y = wave(1000)
+    assert compare([], y, fh=6).attrs == {
+        "start": y.index[800], "step": 10, "n_origins": 20, "season": 6
+    }  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        wave(),
+        wave().to_period(),
+        wave().tz_localize("Europe/Paris"),
+        wave().set_axis(range(1900, 2200, 5)),
+        wave().drop(wave().index[[5, 47, 50]]),
+        pd.DataFrame({"z": wave(), "a": 100 * wave(seed=1).mask(lambda y: y > 12)}),
+        ragged_panel(),
+        pd.concat({"north": ragged_panel()}, names=["region"]),
+    ],
+    ids=["dates", "periods", "zone", "fives", "absent", "columns", "panel", "hierarchy"],
+)
+def test_a_forecaster_that_ignores_updates_still_forecasts_from_each_origin(y):
+    table = compare({"last": Last(), "fan": FANForecaster(**TINY)}, y, fh=[1, 3], step=4)
+    assert table["error"].tolist() == [""] * 4
+    assert table.loc["last", "mae"] == pytest.approx(table.loc["naive", "mae"])
+    assert table.loc["last", "mse"] == pytest.approx(table.loc["naive", "mse"])
+
+
+def test_baselines_and_pipelines_agree_with_sktime():
+    drift = NaiveForecaster("drift")
+    pipeline = Differencer(na_handling="drop_na") * NaiveForecaster("mean")
+    table = compare([NaiveForecaster(sp=6), drift, pipeline], wave(), fh=8, step=2)["mae"]
+    assert table["NaiveForecaster(sp=6)"] == pytest.approx(table["seasonal naive"])
+    assert table["Differencer * NaiveForecaster"] == pytest.approx(table[str(drift)])
+
+
+def test_a_tsnorm_forecaster_scores_as_in_a_backtest():
+    y, fan = wave().mask(lambda y: y.index == "2024-02-27"), FANForecaster(**TINY)
+    expected = backtest(fan.clone().fit(y[:48], fh=3), y, start=y.index[48], fh=3, step=2)
+    table = compare({"fan": fan}, y, fh=3, step=2)
+    assert table.loc["fan", ["mae", "mse"]].tolist() == pytest.approx([expected.mae, expected.mse])
+    assert table.loc["fan", "fit_seconds"] > 0
+
+
+def test_rows_after_the_horizon_change_nothing():
+    y = wave().mask(lambda y: (y.index >= "2024-02-08") & (y.index <= "2024-02-09"))
+    other = y.where(y.index < "2024-02-13", 1e6)
+    candidates = [FANForecaster(**TINY), TrendForecaster()]
+    first, second = (compare(candidates, z, fh=3, start="2024-02-10", step=99) for z in (y, other))
+    assert first["mae"].notna().all()
+    pd.testing.assert_series_equal(first["mae"], second["mae"])
+
+
+def test_a_gap_at_the_origin_is_not_filled_from_the_future():
+    y = pd.Series([1.0, 2, 3, np.nan, 103])
+    assert compare([Last()], y, fh=1).loc["Last", "mae"] == 100
+
+
+@pytest.mark.parametrize("y", [wave().to_frame("y").drop(wave().index[[7, 50]]), ragged_panel()])
+def test_covariates_reach_the_candidates(y):
+    X = (2 * y + 1).set_axis(["x"], axis=1)
+    candidates = {"linear": YfromX(LinearRegression()), "fan": FANForecaster(**TINY)}
+    table = compare(candidates, y, X=X, fh=2, step=6)
+    assert table["error"].tolist() == [""] * 4
+    assert table.index[0] == "linear"
+    assert table.loc["linear", "mae"] < 0.1 * table.loc["naive", "mae"]
+
+
+def test_series_that_cannot_be_scored_are_named():
+    late = pd.concat({"new": wave(5, 2, "2024-02-25")}, names=["shop", "day"]).to_frame("sales")
+    with pytest.warns(UserWarning, match="1 of 3 series are not scored, first the series 'new'"):
+        table = compare([], pd.concat([ragged_panel(), late]), fh=2, start="2024-02-18")
+    assert table.equals(compare([], ragged_panel(), fh=2, start="2024-02-18"))
+
+
+def test_a_candidate_that_fails_at_any_origin_comes_last_with_its_error():
+    candidates = {"late": Last(most_rows=50), "nan": Last(factor=np.nan), "k": FANForecaster(k=0)}
+    table = compare(candidates, wave(), fh=2, step=5)
+    assert list(table.index[2:]) == ["late", "nan", "k"]
+    assert table["mae"][2:].isna().all()
+    assert table.loc["late", "error"] == "RuntimeError: too long"
+    assert "2024-02-18 00:00:00 is missing" in table.loc["nan", "error"]
+    assert "k must be at least 1" in table.loc["k", "error"]
+
+
+def test_given_objects_are_unchanged_and_equal_names_are_kept_apart():
+    y, fresh, fitted = wave(), Last(), Last().fit(wave(10))
+    table = compare([fresh, fitted, fresh], y, fh=1, step=99)
+    assert {"Last", "Last (2)", "Last (3)"} < set(table.index)
+    assert not fresh.is_fitted
+    assert fitted.last_ == wave(10).iloc[-1]
+    assert y.equals(wave())
+    assert "naive (2)" in compare({"naive": fresh}, y, fh=1, step=99).index
+
+
+def test_a_name_stands_for_a_seeded_forecaster_on_any_backend():
+    serial = compare("revin", wave(), fh=3)
+    threads = compare(["revin"], wave(), fh=3, backend="threading", backend_params={"n_jobs": 2})
+    assert serial.loc["revin", "mae"] == threads.loc["revin", "mae"] < serial.loc["naive", "mae"]
+
+
+def test_metric_decides_the_order():
+    y = pd.Series([4.0, 1, 1, 1, 1, 4])
+    options = {"fh": 3, "start": 3, "season": 1}
+    assert compare([Last(factor=2)], y, **options).index[0] == "naive"
+    assert compare([Last(factor=2)], y, metric="mse", **options).index[0] == "Last(factor=2)"
+
+
+def test_only_long_runs_show_progress(capsys, monkeypatch):
+    monkeypatch.setattr(parallel, "QUIET_SECONDS", 60)
+    compare([Last()], wave(), fh=1, step=6)
+    monkeypatch.setattr(parallel, "QUIET_SECONDS", 0)
+    compare([Last()], wave(), fh=1, step=6, progress=False)
+    assert capsys.readouterr() == ("", "")
+    compare([Last()], wave(), fh=1, step=6)
+    assert "0/2" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"forecasters": ["fann"]}, ValueError, "Unknown normalizer 'fann'"),
+        ({"forecasters": [FANForecaster]}, TypeError, "must be an sktime forecaster"),
+        ({"fh": 60}, ValueError, "Nothing can be scored"),
+        ({"start": "2030"}, ValueError, "Nothing can be scored"),
+        ({"y": wave().where(wave().index < "2024-02-01")}, ValueError, "no values to score"),
+        ({"step": 0}, ValueError, "step must be at least 1"),
+        ({"metric": "mape"}, ValueError, "Unknown metric"),
+        ({"backend": "spark"}, ValueError, "Unknown backend"),
+        ({"backend_params": {"n_jobs": 2}}, ValueError, "needs a backend"),
+        ({"X": wave(50).to_frame("x")}, ValueError, "X has no row for 2024-02-20"),
+    ],
+)
+def test_bad_arguments_are_refused_before_any_fit(options, error, message):
+    with pytest.raises(error, match=message):
+        compare(**{"forecasters": ["fan"], "y": wave(), "fh": 2} | options)

@@ -1,0 +1,174 @@
+"""A ranked table of forecasters, all scored on the same origins."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster
+
+from tsnorm.checks import check_count, check_flag, check_names
+from tsnorm.evaluation.parallel import run_tasks
+from tsnorm.evaluation.trial import Score, Trial
+from tsnorm.forecasters import BaseNormalizedForecaster, NormalizedForecaster
+from tsnorm.nn import NORMALIZERS
+from tsnorm.training.seasons import find_seasons
+
+BASELINES = ("naive", "seasonal naive")
+MAX_NAME_LENGTH = 48
+
+
+def compare(
+    forecasters: Iterable[Any] | Mapping[str, Any],
+    y: pd.Series | pd.DataFrame,
+    *,
+    fh: int | Sequence[int],
+    X: pd.DataFrame | None = None,
+    start: Any = None,
+    step: int | None = None,
+    season: int | None = None,
+    metric: str = "mae",
+    random_state: int | None = 0,
+    progress: bool = True,
+    backend: str | None = None,
+    backend_params: dict[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Rank forecasters, and two naive baselines, by their errors from the same origins.
+
+    A tsnorm forecaster is fitted once, on the rows before `start`, and then backtested. Any other,
+    a pipeline included, is fitted anew on the rows before each origin, since that alone is sure to
+    make it forecast from the latest rows; so it learns from somewhat more data. If it cannot take
+    gaps, they are filled from the rows before the origin. Missing true values are not scored.
+
+    Parameters
+    ----------
+    forecasters : list or dict
+        sktime forecasters, or names from `tsnorm.nn.NORMALIZERS`, which stand for
+        `NormalizedForecaster(name)`. A dict's keys name the rows. Only clones are fitted.
+    y : Series or DataFrame
+        One or many columns, a panel or a hierarchy.
+    fh : int or sequence of int
+        The steps ahead; `fh=5` means 1 to 5.
+    X : DataFrame, optional
+        Covariates for the rows of `y`. They count as known in advance.
+    start : time stamp, optional
+        The first stamp that is forecast, in every series. By default the last fifth is held out.
+    step : int, optional
+        Steps from one origin to the next. By default the least that gives at most 20 origins.
+    season : int, optional
+        The period of the seasonal naive forecast. By default it is found in the rows before
+        `start`; if there is none it is 1, and the two baselines are equal.
+    metric : {"mae", "mse"}
+        What the table is ranked by.
+    random_state : int, optional
+        The seed of the candidates that are given by name.
+    progress : bool
+        Show a bar once the run has taken two seconds.
+    backend, backend_params : optional
+        As in sktime's `evaluate`: "loky", "threading", "dask" and so on.
+
+    Returns
+    -------
+    DataFrame
+        One row a candidate, the best first. `mae` and `mse` are in the units of `y`, pooled over
+        columns and series. `vs_naive` is `metric` over that of the better baseline. `fit_seconds`
+        is the time of the fit on the rows before `start`. A candidate that failed at any origin
+        comes last, with the reason in `error`. `attrs` holds `start`, `step`, `n_origins` and
+        `season`.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime.forecasting.trend import TrendForecaster
+    >>> table = compare(["fan", TrendForecaster()], load_airline(), fh=12, progress=False)
+    >>> table.index[0], table.attrs["season"]
+    ('fan', 12)
+    """
+    check_names("metric", [metric], ["mae", "mse"])
+    progress = check_flag("progress", progress)
+    candidates = _named(forecasters, random_state)
+    trial = Trial.of(y, X, fh, start, step)
+    if not (n_values := trial.n_values()):
+        raise ValueError(f"y has no values to score from {trial.first_stamp} on. Start earlier.")
+    season = _season(trial) if season is None else check_count("season", season)
+
+    tasks = [
+        (name, forecaster, origin)
+        for name, forecaster in candidates.items()
+        for origin in (
+            [None] if isinstance(forecaster, BaseNormalizedForecaster) else range(trial.n_origins)
+        )
+    ]
+    results = run_tasks(_score, tasks, trial, backend, backend_params, progress)
+    scores = {name: [trial.repeat(n)] for name, n in zip(BASELINES, (1, season), strict=True)}
+    for (name, _, _), score in zip(tasks, results, strict=True):
+        scores.setdefault(name, []).append(score)
+
+    table = pd.DataFrame(
+        [_row(s, n_values) for s in scores.values()], pd.Index(scores, name="name")
+    )
+    table.insert(2, "vs_naive", table[metric] / table.loc[list(BASELINES), metric].min())
+    table = table.sort_values(metric, kind="stable")
+    table.attrs = {
+        "start": trial.first_stamp,
+        "step": trial.step,
+        "n_origins": trial.n_origins,
+        "season": season,
+    }
+    return table
+
+
+def _score(task: tuple[str, Any, int | None], meta: dict[str, Trial]) -> Score:
+    (_, forecaster, origin), trial = task, meta["shared"]
+    try:
+        return trial.fit_once(forecaster) if origin is None else trial.refit(forecaster, origin)
+    except Exception as error:
+        return Score(error=" ".join(f"{type(error).__name__}: {error}".split()))
+
+
+def _row(scores: list[Score], n_values: int) -> dict[str, Any]:
+    """One failure makes the sums NaN: errors over the other origins could not be compared."""
+    return {
+        "mae": np.sum([score.absolute for score in scores]) / n_values,
+        "mse": np.sum([score.squared for score in scores]) / n_values,
+        "fit_seconds": scores[0].fit_seconds,
+        "error": next((score.error for score in scores if score.error), ""),
+    }
+
+
+def _season(trial: Trial) -> int:
+    known = [run.values[:, : trial.n_known(run)] for run in trial.runs.values()]
+    return int(next(iter(find_seasons(known)), 1))
+
+
+def _named(forecasters: Any, random_state: int | None) -> dict[str, BaseForecaster]:
+    """The candidates, under names that differ from each other and from the baselines'."""
+    if isinstance(forecasters, Mapping):
+        pairs = list(forecasters.items())
+    else:
+        alone = isinstance(forecasters, str | BaseForecaster) or not isinstance(
+            forecasters, Iterable
+        )
+        pairs = [(_label(given), given) for given in ([forecasters] if alone else forecasters)]
+    named: dict[str, BaseForecaster] = {}
+    for label, given in pairs:
+        if isinstance(given, str):
+            check_names("normalizer", [given], NORMALIZERS)
+            given = NormalizedForecaster(given, random_state=random_state)
+        elif not isinstance(given, BaseForecaster):
+            raise TypeError(
+                f"A candidate must be an sktime forecaster, such as FANForecaster(), or a "
+                f"normalizer's name, such as 'fan'; got {given!r}."
+            )
+        names = (f"{label} ({n})" if n > 1 else str(label) for n in count(1))
+        named[next(name for name in names if name not in (*named, *BASELINES))] = given
+    return named
+
+
+def _label(given: Any) -> str:
+    """The candidate as it was written, or only its class if that is long."""
+    if steps := getattr(given, "steps_", None):
+        return " * ".join(type(step).__name__ for _, step in steps)
+    text = " ".join(str(given).split()).removesuffix("()")
+    return text if len(text) <= MAX_NAME_LENGTH else type(given).__name__

@@ -1,0 +1,209 @@
+"""One set of origins, and the errors that any forecaster makes from them."""
+
+import math
+import time
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import torch
+
+from tsnorm.checks import check_count
+from tsnorm.evaluation.backtesting import as_frame, backtest, relative_steps
+from tsnorm.series.covariates import Encoder
+from tsnorm.series.layout import Key, Layout, Run, describe
+
+TEST_SHARE = 0.2
+MAX_ORIGINS = 20
+"""By default. Forecasters from other libraries are fitted once for each."""
+
+
+class Score(NamedTuple):
+    """Errors summed over some origins."""
+
+    absolute: float = math.nan
+    squared: float = math.nan
+    fit_seconds: float = math.nan
+    error: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Series on their regular grid, and the rows at which their forecasts start."""
+
+    layout: Layout
+    runs: dict[Key, Run]
+    X: pd.DataFrame | None
+    steps: np.ndarray
+    start: int
+    """The first tick that is forecast. It is the same for all series, which may share a model."""
+    step: int
+
+    @classmethod
+    def of(cls, y: Any, X: Any, fh: Any, start: Any, step: int | None) -> "Trial":
+        y, X = as_frame(y, "y"), None if X is None else as_frame(X, "X", numeric=False)
+        layout = Layout.of(y)
+        values, steps = layout.values(y), relative_steps(fh, layout)
+        Encoder.of(X).encode(X, y.index, needed=~np.isnan(values).all(0))  # names what X lacks
+        runs, horizon = layout.runs(y.index, values), int(steps[-1])
+        first = (
+            _default_start(runs, horizon) if start is None else layout.grid.first_tick_from(start)
+        )
+        if step is None:
+            room = (max(run.end for run in runs.values()) - first) // layout.grid.step + 2 - horizon
+            step = max(math.ceil(room / MAX_ORIGINS), 1)
+        return cls(layout, runs, X, steps, first, check_count("step", step))._checked()
+
+    def _checked(self) -> "Trial":
+        """Without the series that only begin after `start`."""
+        runs = {
+            key: run
+            for key, run in self.runs.items()
+            if not np.isnan(run.values[:, : self.n_known(run)]).all(1).any()
+        }
+        scored = {key for key, run in runs.items() if self.origins(run)}
+        need = (
+            f"a value in each column before {self.first_stamp} and {self.horizon} rows from there"
+        )
+        if not scored:
+            raise ValueError(
+                f"Nothing can be scored: a series needs {need}. Choose another start or a shorter "
+                f"fh, or drop the columns that are empty until then."
+            )
+        if left_out := [key for key in self.runs if key not in scored]:
+            warnings.warn(
+                f"{len(left_out)} of {len(self.runs)} series are not scored, first "
+                f"{describe(left_out[0])}: each needs {need}.",
+                stacklevel=4,
+            )
+        return replace(self, runs=runs)
+
+    @property
+    def horizon(self) -> int:
+        return int(self.steps[-1])
+
+    @property
+    def first_stamp(self) -> Any:
+        return self.layout.grid.stamps(np.array([self.start]))[0]
+
+    @property
+    def n_origins(self) -> int:
+        """The origins of the series that has most."""
+        return max(len(self.origins(run)) for run in self.runs.values())
+
+    def n_known(self, run: Run) -> int:
+        """The number of rows before `start`."""
+        return min(max(-((run.start - self.start) // run.step), 0), len(run))
+
+    def origins(self, run: Run) -> range:
+        return range(self.n_known(run), len(run) - self.horizon + 1, self.step)
+
+    def n_values(self) -> int:
+        """How many true values the forecasts are held against."""
+        counts = ((run, (~np.isnan(run.values)).sum(0)) for run in self.runs.values())
+        return sum(
+            int(n[at - 1 + self.steps].sum()) for run, n in counts for at in self.origins(run)
+        )
+
+    def repeat(self, season: int) -> Score:
+        """The naive forecast: the latest known value at the same point of the season."""
+        totals = np.zeros(2)
+        for run in self.runs.values():
+            frame = pd.DataFrame(run.values.T)
+            last = frame.ffill().to_numpy().T
+            in_phase = frame.groupby(np.arange(len(run)) % season).ffill().to_numpy().T
+            for origin in self.origins(run):
+                rows = origin - season + (self.steps - 1) % season
+                forecast = np.where(rows < 0, np.nan, in_phase[:, rows.clip(0)])
+                forecast = np.where(np.isnan(forecast), last[:, [origin - 1]], forecast)
+                totals += self._errors(run, origin, forecast)
+        return Score(totals[0], totals[1], 0.0)
+
+    def fit_once(self, forecaster: Any) -> Score:
+        """Fit a tsnorm forecaster on the rows before `start`, and backtest it on all origins."""
+        torch.optim.Adam([torch.zeros(1)])  # the first one imports for a second; that is no fit
+        y, X = self._frames({key: slice(self.n_known(run)) for key, run in self.runs.items()})
+        fitted, seconds = self._fit(forecaster, y, X)
+        y, X = self._frames(dict.fromkeys(self.runs, slice(None)))
+        start = self._stamps(np.array([self.start]))[0]
+        result = backtest(fitted, y, start=start, fh=self.steps.tolist(), step=self.step, X=X)
+        n_values = self.n_values()
+        return Score(result.mae * n_values, result.mse * n_values, seconds)
+
+    def refit(self, forecaster: Any, number: int) -> Score:
+        """Fit any forecaster on the rows before the origin with this `number`, and forecast.
+
+        `update(..., update_params=False)` would be quicker, but after it many of sktime's
+        forecasters and transformers still forecast from the rows given to `fit`.
+        """
+        origins = {key: self.origins(run)[number:] for key, run in self.runs.items()}
+        at = {key: rows[0] for key, rows in origins.items() if rows}
+        if forecaster.get_tag("capability:missing_values", False, raise_error=False):
+            with suppress(ValueError):  # the tag is often set whatever regressor is inside
+                return self._refit(forecaster, at, fill=False)
+        return self._refit(forecaster, at, fill=True)
+
+    def _refit(self, forecaster: Any, at: dict[Key, int], fill: bool) -> Score:
+        y, X = self._frames({key: slice(row) for key, row in at.items()}, fill)
+        fitted, seconds = self._fit(forecaster, y.squeeze(axis=1) if () in at else y, X)
+        truth, X = self._frames({k: slice(row, row + self.horizon) for k, row in at.items()}, fill)
+        forecast = pd.DataFrame(fitted.predict(X=X))
+        if forecast.shape[1] > 1:
+            forecast = forecast[truth.columns]
+        values = forecast.reindex(truth.index).to_numpy(float).reshape(truth.shape)
+        if not (finite := np.isfinite(values).all(1)).all():
+            raise ValueError(
+                f"The forecast for {truth.index[finite.argmin()]} is missing or infinite."
+            )
+        pieces = zip(at.items(), np.split(values, len(at)), strict=True)
+        totals = np.sum(
+            [self._errors(self.runs[k], i, v[self.steps - 1].T) for (k, i), v in pieces], 0
+        )
+        return Score(totals[0], totals[1], seconds)
+
+    def _fit(self, forecaster: Any, y: Any, X: pd.DataFrame | None) -> tuple[Any, float]:
+        clone, began = forecaster.clone(), time.perf_counter()
+        clone.fit(y, X=X, fh=list(range(1, self.horizon + 1)))
+        return clone, time.perf_counter() - began
+
+    def _errors(self, run: Run, origin: int, forecast: np.ndarray) -> np.ndarray:
+        errors = run.values[:, origin - 1 + self.steps] - forecast
+        return np.array([np.nansum(np.abs(errors)), np.nansum(errors**2)])
+
+    def _stamps(self, ticks: np.ndarray) -> pd.Index:
+        grid = self.layout.grid
+        # sktime takes integers to be one apart.
+        return grid.index(ticks) if grid.has_dates else pd.Index(ticks // grid.step)
+
+    def _frames(
+        self, rows: dict[Key, slice], fill: bool = False
+    ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """`y` and `X` for some rows of each series. `fill` closes gaps, from no later row."""
+        ys, Xs = {}, {}
+        for key, part in rows.items():
+            run = self.runs[key]
+            ticks = run.ticks()[: part.stop]
+            index = self._stamps(ticks[part])
+            y = pd.DataFrame(run.values[:, part].T, index, self.layout.columns, copy=True)
+            ys[key] = y.interpolate(limit_direction="both") if fill else y
+            if self.X is not None:
+                X = self.X.reindex(self.layout.index([key], ticks[None]))
+                Xs[key] = (
+                    (X.ffill().bfill().infer_objects() if fill else X).iloc[part].set_axis(index)
+                )
+        return self._joined(ys), self._joined(Xs) if Xs else None
+
+    def _joined(self, frames: dict[Key, pd.DataFrame]) -> pd.DataFrame:
+        return frames[()] if () in frames else pd.concat(frames, names=self.layout.levels)
+
+
+def _default_start(runs: dict[Key, Run], horizon: int) -> int:
+    """The first tick of a series' last fifth: that at which most series can be scored."""
+    firsts, ends, sizes = np.array([(r.start, r.end, len(r)) for r in runs.values()]).T
+    step = next(iter(runs.values())).step
+    starts = np.unique(ends - (np.maximum((TEST_SHARE * sizes).astype(int), horizon) - 1) * step)
+    last_origins = ends - (horizon - 1) * step
+    return int(max(starts, key=lambda start: ((firsts < start) & (start <= last_origins)).sum()))
