@@ -1,9 +1,4 @@
-"""FAN and SAN around DLinear with recipe="paper", beside DLinear alone and the published MSE.
-
-A number as argument runs only that many horizons of each row.
-"""
-
-import sys
+"""FAN and SAN around DLinear with recipe="paper", beside DLinear alone and the published MSE."""
 
 from common import Results
 
@@ -55,12 +50,17 @@ if __name__ == "__main__":
     results = Results("papers")
     for model in ("derits", "none"):
         results.measure(measure, paper="derits", data="ETTh1", horizon=96, model=model)
-    rows = [("fan", data) for data in FAN] + [("san", data) for data in SAN]
-    for i in range(int(sys.argv[1]) if sys.argv[1:] else 4):
-        for paper, data in rows:
-            for model in (paper, "none"):
-                horizon = horizons(paper, data)[i]
-                results.measure(measure, paper=paper, data=data, horizon=horizon, model=model)
+    rows = [("san", data) for data in SAN] + [("fan", data) for data in FAN]
+    cases = [
+        {"paper": paper, "data": data, "horizon": horizon, "model": model}
+        for model_is_plain in (False, True)
+        for paper, data in rows
+        for model in ["none" if model_is_plain else paper]
+        for horizon in horizons(paper, data)
+    ]
+    # The first horizon of every row comes first.
+    for case in sorted(cases, key=lambda c: c["horizon"] != horizons(c["paper"], c["data"])[0]):
+        results.measure(measure, **case)
     table = results.table().pivot_table("mse", ["paper", "data", "model"], "horizon")
     print(table.assign(mean=table.mean(axis=1)).round(3).to_string(na_rep=""))
     for paper, data in rows:

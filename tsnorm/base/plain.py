@@ -89,7 +89,7 @@ def _index_parts(index: pd.Index) -> dict[str, Any]:
         return parts | {"values": index.asi8}
     if isinstance(index, pd.DatetimeIndex):
         return parts | {
-            "values": index.values,
+            "values": (index if index.tz is None else index.tz_convert(None)).to_numpy(),
             "dtype": "dates",
             "tz": index.tz,
             "freq": index.freq,

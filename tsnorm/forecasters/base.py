@@ -99,7 +99,7 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
     def net_(self) -> NeuralNet:
         model = self._model
         if model.net is None:
-            schedule = self._recipe().schedule(self._request())
+            schedule = self._recipe().schedule(self._request(), model.blueprint.n_channels)
             model.net = make_net(model.network, schedule, model.device)
         model.net.history = self.history_
         return model.net

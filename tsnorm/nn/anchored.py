@@ -30,14 +30,18 @@ class AnchoredNetwork(Network):
 
     anchor: Tensor
 
-    def __init__(self, normalizer: Normalizer, backbone: nn.Module, seq_len: int, pred_len: int) -> None:
+    def __init__(
+        self, normalizer: Normalizer, backbone: nn.Module, seq_len: int, pred_len: int
+    ) -> None:
         super().__init__(normalizer, backbone, pred_len)
         self.register_buffer("anchor", torch.zeros(2 * seq_len, pred_len))
         for layer in (*_output_layers(normalizer), *_output_layers(backbone)):
             for parameter in layer.parameters():
                 nn.init.zeros_(parameter)
 
-    def parts(self, past: Tensor, calendar: Tensor | None, alone: bool = False) -> tuple[Tensor, Output]:
+    def parts(
+        self, past: Tensor, calendar: Tensor | None, alone: bool = False
+    ) -> tuple[Tensor, Output]:
         """The inputs `[x, z]` of the linear path, and the method's output on the scale of `x`."""
         x, loc, scale = centre(past)
         z, state = self.normalizer.normalize(x)
@@ -47,7 +51,9 @@ class AnchoredNetwork(Network):
     def forward(self, past: Tensor, calendar: Tensor | None = None, alone: bool = False) -> Output:
         inputs, method = self.parts(past, calendar, alone)
         linear = method.loc + method.scale * (inputs @ self.anchor)
-        return method._replace(forecast=linear + method.scale * method.forecast, loc=linear.detach())
+        return method._replace(
+            forecast=linear + method.scale * method.forecast, loc=linear.detach()
+        )
 
 
 def _output_layers(module: Any) -> list[nn.Module]:

@@ -1,5 +1,6 @@
 """Finding the regular grid of an index that may have holes."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -31,8 +32,8 @@ def find_grid(times: pd.Index, neighbours: np.ndarray) -> Grid:
     plain = Grid(times[[-1]])
     if not isinstance(times, pd.DatetimeIndex):
         return _with_step(plain, times, neighbours) if neighbours.any() else plain
-    if neighbours.all() and (freq := times.freq or (len(times) > 2 and times.inferred_freq)):
-        grid = _named(plain, to_offset(freq))
+    if neighbours.all() and (freq := times.freq or _inferred(times)):
+        grid = _named(plain, freq)
         if (np.diff(grid.ticks(times)) == grid.step).all():
             return grid
     if not neighbours.any():
@@ -53,6 +54,13 @@ def find_grid(times: pd.Index, neighbours: np.ndarray) -> Grid:
         return replace(grid, freq=to_offset(step))
     weekly = offsets.Week(step.days // 7, weekday=times[-1].weekday())
     return replace(grid, freq=offsets.Day(step.days) if step.days % 7 else weekly)
+
+
+def _inferred(times: pd.DatetimeIndex) -> Any:
+    with warnings.catch_warnings():
+        # pandas warns that this will change from text to an offset. Either will do.
+        warnings.filterwarnings("ignore", "A future version of pandas will return a BaseOffset")
+        return to_offset(times.inferred_freq)
 
 
 def _named(grid: Grid, freq: Any) -> Grid:

@@ -35,7 +35,9 @@ class Baseline:
             known, row = ~np.isnan(row), np.nan_to_num(row)
             total, count = uniform_filter1d(np.array([row, known], float), period)
             departure = (row - total / np.maximum(count, 0.5 / period)) * known
-            cycle.append(np.bincount(phase, departure, period) / np.bincount(phase, known, period).clip(1))
+            cycle.append(
+                np.bincount(phase, departure, period) / np.bincount(phase, known, period).clip(1)
+            )
         return replace(self, cycle=np.array(cycle, np.float32))
 
     def features(self, track: Track) -> np.ndarray:
@@ -52,7 +54,9 @@ class Baseline:
             parts.append(self.cycle[:, (track.start + np.arange(length)) % self.cycle.shape[1]])
         if self.effect is not None:
             features = torch.from_numpy(self.features(track)[None, :, :length])
-            parts.append(torch.cat([self.effect(x) for x in features.split(CHUNK, -1)], -1)[0].numpy())
+            parts.append(
+                torch.cat([self.effect(x) for x in features.split(CHUNK, -1)], -1)[0].numpy()
+            )
         return reduce(np.add, parts) if parts else None
 
     def removed(self, tracks: Sequence[Track]) -> list[Track]:

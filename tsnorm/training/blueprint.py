@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from torch import Tensor, nn
+from torch import nn
 
 from tsnorm.checks import check_names, look_up
 from tsnorm.nn import BACKBONES, NORMALIZERS, Backbone, Network, Normalizer
 from tsnorm.nn.anchored import AnchoredNetwork
 from tsnorm.nn.network import takes_context
+from tsnorm.training.windows import Windows
 
 SIZES = ("seq_len", "pred_len", "n_channels")
 
@@ -27,6 +28,14 @@ class Method:
     def __post_init__(self) -> None:
         _check_options("normalizer", self.normalizer_class, self.normalizer_options)
         _check_options("backbone", self.backbone_class, self.backbone_options)
+        if self.normalizer_class.gives_factors(self.normalizer_options) and not self.trait(
+            "destationary"
+        ):
+            able = [name for name, cls in BACKBONES.items() if cls.destationary]
+            raise ValueError(
+                f"{self.backbone_class.__name__} has no attention that takes de-stationary "
+                f"factors. Choose a backbone from {able}, or set destationary=False."
+            )
 
     @property
     def normalizer_class(self) -> type[Normalizer]:
@@ -69,12 +78,13 @@ class Blueprint:
 
     @classmethod
     def settled(
-        cls, method: Method, windows: Tensor, seasons: list[int], pred_len: int, anchored: bool = False
+        cls, method: Method, train: Windows, seasons: list[int], anchored: bool = False
     ) -> "Blueprint":
-        """For training `windows` such as these, from which the normalizer settles its options."""
-        options = method.normalizer_class.choose(windows, seasons, dict(method.normalizer_options))
-        _, n_channels, seq_len = windows.shape
-        return cls(replace(method, normalizer_options=options), seq_len, pred_len, n_channels, anchored)
+        """For the windows `train`, from a sample of which the normalizer settles its options."""
+        sample = train.sample(2**20)[0]["past"]
+        options = method.normalizer_class.choose(sample, seasons, dict(method.normalizer_options))
+        sizes = train.seq_len, train.pred_len, train.n_channels
+        return cls(replace(method, normalizer_options=options), *sizes, anchored)
 
     def build(self) -> Network:
         method, sizes = self.method, {name: getattr(self, name) for name in SIZES}

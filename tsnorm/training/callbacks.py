@@ -1,14 +1,14 @@
-"""Early stopping and the progress bar."""
+"""Which weights training ends with, and the progress bar."""
 
 import math
 from typing import Any
 
 import torch
-from tsnorm.training.ridge import O
 from skorch.callbacks import Callback, EarlyStopping
 from tqdm.auto import tqdm
 
 from tsnorm.training.net import ForecastNet
+from tsnorm.training.ridge import SHARPNESS
 
 
 STEPS = (1.0, 0.6, 0.3, 0.1)
@@ -28,7 +28,8 @@ class KeepBest(EarlyStopping):
 class StepBack(Callback):
     """End at the best of a few points on the line from the first weights to the trained ones.
 
-    Where training found little, the model stays close to its start (Wortsman et al. 2022).
+    Where training found little, or the validation rows are too few to tell, the model stays close
+    to its start.
     """
 
     step_ = 1.0
@@ -47,8 +48,10 @@ class StepBack(Callback):
 
         def score(step: float) -> float:
             move(step)
-            loss = sum(net.validation_step(batch)["loss"].item() * len(batch[1]) for batch in batches)
-            return 3 * X[1].n_independent * math.log(loss + 1e-9) + O.get('socc',1) * step
+            loss = sum(
+                net.validation_step(batch)["loss"].item() * len(batch[1]) for batch in batches
+            )
+            return SHARPNESS * X[1].n_independent * math.log(loss + 1e-9) + step
 
         self.step_ = min(STEPS, key=score)
         move(self.step_)

@@ -18,7 +18,7 @@ from tsnorm.training.split import Split, check_rows, choose_pred_len
 from tsnorm.training.windows import Track
 
 RECIPES: dict[str, Any] = {"auto": AutoRecipe(), "paper": paper}
-"""Each has `schedule(request)` and `fit(request, tracks, seasons, baseline, trainer)`."""
+"""Each has `schedule(request, n_channels)` and `fit(request, tracks, seasons, baseline, trainer)`."""
 
 UPDATE_EPOCHS = 2
 UPDATE_LR_SHARE = 0.3
@@ -62,7 +62,7 @@ def fine_tune(
     baseline = learn_effect(request, tracks, _seasons(tracks), groups, trainer)
     network, split = _resume(model, request, baseline.removed(tracks), trainer)
     if len(split.valid):  # without them, there is no telling whether tuning helps
-        schedule = replace(recipe.schedule(request), step_back=True)
+        schedule = replace(recipe.schedule(request, blueprint.n_channels), step_back=True)
         trainer.run("fine-tuning", network, schedule, split.train, split.valid)
     return Model.trained(blueprint, network, baseline, calibrate(network, split), trainer)
 
@@ -73,7 +73,7 @@ def update(
     """Train a copy of `model` a little further on the latest rows of its own series."""
     request = replace(request, validation_size=0)
     network, split = _resume(model, request, model.baseline.removed(tracks), trainer)
-    usual = recipe.schedule(request)
+    usual = recipe.schedule(request, model.blueprint.n_channels)
     epochs, lr = min(usual.num_epochs, UPDATE_EPOCHS), UPDATE_LR_SHARE * usual.lr
     trainer.run(
         "update", network, replace(usual, num_epochs=epochs, lr=lr), split.train, split.valid

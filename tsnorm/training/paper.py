@@ -1,7 +1,6 @@
 """`recipe="paper"`: the published method and its published training, with nothing added."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from tsnorm.training.baseline import Baseline
 from tsnorm.training.blueprint import Blueprint, Method
@@ -21,7 +20,7 @@ def source(method: Method) -> str:
     return method.normalizer_class.published_training or method.trait("published_training")
 
 
-def schedule(request: Request) -> Schedule:
+def schedule(request: Request, n_channels: int = 1) -> Schedule:
     return request.apply(PUBLISHED[source(request.method)])
 
 
@@ -36,13 +35,8 @@ def fit(
     usual = min(SEQ_LEN[source(request.method)], longest_input(request, tracks))
     seq_len = request.seq_len or max(usual, shortest_input(request, tracks))
     split = Split.of(baseline.removed(tracks), request, (seq_len, pred_len), trainer.device)
-    windows = split.checked().train.sample(2**22)[0]["past"]
-    blueprint = Blueprint.settled(request.method, windows, seasons, pred_len)
-    network = blueprint.build().to(trainer.device)
-    main = schedule(request)
-    if rate := network.normalizer.first_stage_lr:
-        epochs = FIRST_STAGE_EPOCHS
-        first = replace(main, alone=True, lr=rate, num_epochs=epochs, patience=epochs)
-        trainer.run("normalizer", network, first, split.train, split.valid)
+    blueprint = Blueprint.settled(request.method, split.checked().train, seasons)
+    network, main = blueprint.build().to(trainer.device), schedule(request)
+    trainer.first_stage(network, main, FIRST_STAGE_EPOCHS, split.train, split.valid)
     trainer.run("network", network, main, split.train, split.valid)
     return Model.trained(blueprint, network, baseline, calibrate(network, split), trainer)

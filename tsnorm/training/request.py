@@ -10,6 +10,7 @@ import numpy as np
 from tsnorm.checks import MAX_LENGTH, check_count, check_number
 from tsnorm.training.blueprint import Method
 from tsnorm.training.schedule import Schedule
+from tsnorm.training.windows import Track
 
 VALIDATION_SHARE = 0.2
 
@@ -61,6 +62,9 @@ class Request:
             return np.full_like(n_rows, self.validation_steps)
         share = VALIDATION_SHARE if self.validation_size is None else self.validation_size
         return np.round(share * np.asarray(n_rows)).astype(int)
+
+    def training_part(self, track: Track) -> Track:
+        return track.head(max(len(track) - int(self.validation_rows(len(track))), 1))
 
     def apply(self, schedule: Schedule) -> Schedule:
         """`schedule` with the settings that the user gave in place of its own."""

@@ -1,19 +1,24 @@
 """The linear path in closed form: a blend of simple rules, plus a ridge regression on its errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from scipy.linalg import cho_factor, cho_solve
 
 from tsnorm.nn.anchored import AnchoredNetwork
-from tsnorm.training.rules import blend_rules, robust_weights
+from tsnorm.training.rules import blend_rules, robust_weights, spread_steps
 from tsnorm.training.windows import Batches, Windows
 
-PENALTIES = np.array([np.inf, 1000, 200, 40, 8, 1.6, 0.3, 0.03])
-"""From the rules alone to nearly free; in units of the rules' squared error times the inputs."""
+PENALTIES = np.array([1000, 200, 40, 8, 1.6, 0.3, 0.03])
+"""From strong to nearly none, in units of the blend's squared error times the number of inputs."""
 
-from tsnorm.training.rules import O
+SHARPNESS = 3.0
+"""A separate future says about as much as this many independent errors."""
+SIMPLICITY = 0.3
+"""The log odds against each step from the blend towards the naive rule or a free regression."""
+CHANCE_GAIN = 0.5
+"""What the blend gains on the naive rule by chance, in the units of `Rows.log_errors`."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +30,20 @@ class Rows:
     targets: np.ndarray
     """NaN where missing."""
     seq_len: int
+    n_independent: float
 
     @property
     def window(self) -> np.ndarray:
         return self.inputs[:, : self.seq_len]
+
+    def every(self, step: int) -> "Rows":
+        return replace(self, inputs=self.inputs[::step], targets=self.targets[::step])
+
+    def log_errors(self, matrices: np.ndarray) -> np.ndarray:
+        """The log of each matrix's mean absolute error, times the number of separate futures."""
+        steps = spread_steps(self.targets.shape[1]) - 1
+        errors = np.abs(self.inputs @ matrices[..., steps] - self.targets[:, steps])
+        return self.n_independent * np.log(np.nanmean(errors, (1, 2), dtype=float) + 1e-6)
 
     @classmethod
     @torch.no_grad()
@@ -44,49 +59,53 @@ class Rows:
                 x, y = x * method.scale, future - method.loc - method.scale * method.forecast
             inputs.append(x.flatten(0, 1).cpu().numpy())
             targets.append(y.flatten(0, 1).cpu().numpy())
-        return cls(np.concatenate(inputs), np.concatenate(targets), windows.seq_len)
+        return cls(
+            np.concatenate(inputs), np.concatenate(targets), windows.seq_len, windows.n_independent
+        )
 
 
-def solve(rows: Rows, seasons: list[int], penalties: np.ndarray, use_rules: bool = True) -> np.ndarray:
-    """One matrix from inputs to targets for each penalty, which shrinks it towards the rules."""
+def solve(
+    rows: Rows, seasons: list[int], penalties: np.ndarray, use_rules: bool = True
+) -> np.ndarray:
+    """Matrices from inputs to targets: the naive rule, the blend of rules, and for each penalty a
+    ridge regression that it shrinks towards the blend.
+    """
     x, seq_len = rows.inputs, rows.seq_len
-    prior = np.zeros((x.shape[1], rows.targets.shape[1]), np.float32)
+    naive, prior = simple = np.zeros((2, x.shape[1], rows.targets.shape[1]), np.float32)
     if use_rules:
-        prior[:seq_len] = blend_rules(rows.window, rows.targets, seasons)
-    if np.isinf(penalties).all():
-        return np.array([prior] * len(penalties))
+        simple[:, :seq_len] = blend_rules(rows.window, rows.targets, seasons)
+    if not len(penalties):
+        return simple
     errors = rows.targets - rows.window @ prior[:seq_len]
     known = ~np.isnan(errors)
     errors[~known] = 0
     sizes = np.sqrt((errors**2).sum(1) / np.maximum(known.sum(1), 1))
     root = np.sqrt(robust_weights(sizes) * known.any(1), dtype=np.float32)[:, None]
     x, errors = x * root, errors * root
-    gram = (x.T @ x).astype(float)
+    gram = np.zeros((x.shape[1], x.shape[1]))
+    for part in np.array_split(x, len(x) // 2048 + 1):  # short float32 sums round little
+        gram += part.T @ part
     # Missing targets add nothing to the sum, which is scaled up to make good their number.
     cross = (x.T @ errors) / np.maximum(known[known.any(1)].mean(0), 0.1)
     # An input larger than the window's own values is held back in proportion.
     power = np.diag(gram)
     relative = np.maximum(power / (power[:seq_len].mean() + 1e-30), 1)
-    unit, rounding = len(gram) * np.mean(errors**2) * relative, 1e-7 * power.sum() + 1e-30
-    matrices = []
+    unit, rounding = len(gram) * np.mean(errors**2) * relative, 2e-6 * power.sum() + 1e-30
+    matrices = [naive, prior]
     for penalty in penalties:
-        if np.isinf(penalty):
-            matrices.append(prior)
-        else:
-            factor = cho_factor(gram + np.diag(penalty * unit + rounding), check_finite=False)
-            matrices.append(prior + cho_solve(factor, cross, check_finite=False))
+        factor = cho_factor(gram + np.diag(penalty * unit + rounding), check_finite=False)
+        matrices.append(prior + cho_solve(factor, cross, check_finite=False))
     return np.array(matrices, np.float32)
 
 
-def validation_errors(matrices: np.ndarray, rows: Rows) -> np.ndarray:
-    """The mean absolute error of each matrix."""
-    return np.array([np.nanmean(np.abs(rows.inputs @ m - rows.targets)) for m in matrices])
+def evidence(matrices: np.ndarray, train: Rows, valid: Rows | None) -> np.ndarray:
+    """The log of the belief in each matrix of `solve`.
 
-
-def evidence(errors: np.ndarray, valid: Windows) -> np.ndarray:
-    """The log of the belief in each of `PENALTIES`, from its validation error.
-
-    Overlapping windows count as one. Where they are few, the stronger penalties are preferred.
+    Validation errors count by how many separate futures they come from; where those are few, the
+    belief stays with the blend of rules. The blend has so few weights that its gain on the naive
+    rule over the training rows is evidence too, less what it would gain by chance.
     """
-    n_independent = max(len(valid) * valid.n_channels / valid.pred_len, 1)
-    return -O.get('kap',3) * n_independent * np.log(errors + 1e-9) - np.linspace(0, O.get('occ',1), len(errors))
+    naive, blend = train.every(max(len(train.inputs) // 2048, 1)).log_errors(matrices[:2])
+    belief = -SIMPLICITY * np.abs(np.arange(len(matrices)) - 1.0)
+    belief[0] -= SHARPNESS * (naive - blend - CHANCE_GAIN)
+    return belief if valid is None else belief - SHARPNESS * valid.log_errors(matrices)

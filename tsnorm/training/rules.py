@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import nnls
 
-O={}
-SMOOTHINGS = (1, 0.5, 0.2, 0.05, 0)
+SMOOTHINGS = (1, 0.5, 0.2, 0.05, 0.015, 0)
 FADE_STEPS = (4, 24, 150)
 SEASON_MEMORIES = (0, 0.6, 0.9)
 MOMENTUM_STEPS, DAMPING = 4, 0.8
+SWING_GROWTH = 0.25
 MAX_ROWS, MAX_STEPS = 1500, 32
 DIVERSITY = 3.0
 """With few windows, this spreads the weight over the rules that do about equally well."""
@@ -52,22 +52,40 @@ def rules(seq_len: int, steps: np.ndarray, seasons: list[int]) -> Iterator[np.nd
             yield from _seasonal_rules(seq_len, steps, season, memory)
 
 
-def _seasonal_rules(seq_len: int, steps: np.ndarray, season: int, memory: float) -> Iterator[np.ndarray]:
+def _seasonal_rules(
+    seq_len: int, steps: np.ndarray, season: int, memory: float
+) -> Iterator[np.ndarray]:
     """The seasonal forecast, alone and moved by how far the latest values were from theirs."""
     seasonal = _same_phase(seq_len, seq_len - 1 + steps, season, memory)
     yield seasonal
     recent = np.arange(max(season, seq_len - 64), seq_len)
     if not len(recent):
         return
-    surprises = (np.arange(seq_len)[:, None] == recent) - _same_phase(seq_len, recent, season, memory)
+    surprises = (np.arange(seq_len)[:, None] == recent) - _same_phase(
+        seq_len, recent, season, memory
+    )
     last, *smoothed = (surprises @ _smoothed(len(recent), alpha) for alpha in (1, 0.3, 0.05))
+    swing = seasonal - _same_phase(seq_len, seq_len + np.arange(season), season, memory).mean(
+        1, keepdims=True
+    )
     for shift in (last, *smoothed):
         yield seasonal + shift
-    for fade in FADE_STEPS[:2]:
+        yield seasonal + (shift + SWING_GROWTH * swing) * np.ceil(steps / season)
+    for fade in FADE_STEPS:
         yield seasonal + last * np.exp(-steps / fade)
     if memory == 0:
         for growth in smoothed:
             yield seasonal + growth * np.ceil(steps / season)
+
+
+def spread_steps(pred_len: int) -> np.ndarray:
+    """A few of the steps ahead, which do for comparing forecasts. Their spacing has no period."""
+    shares = np.arange(MAX_STEPS) * (5**0.5 - 1) / 2 % 1
+    return (
+        np.unique(shares * pred_len // 1).astype(int) + 1
+        if pred_len > MAX_STEPS
+        else np.arange(1, pred_len + 1)
+    )
 
 
 def robust_weights(sizes: np.ndarray) -> np.ndarray:
@@ -77,11 +95,11 @@ def robust_weights(sizes: np.ndarray) -> np.ndarray:
 
 
 def blend_rules(x: np.ndarray, y: np.ndarray, seasons: list[int]) -> np.ndarray:
-    """The convex blend of rules with the least absolute error from windows `x` to futures `y`."""
+    """The better naive rule and the best convex blend of all, from windows `x` to futures `y`."""
     (n_rows, seq_len), pred_len = x.shape, y.shape[1]
-    steps = np.unique(np.linspace(1, pred_len, MAX_STEPS).round().astype(int))
+    steps = spread_steps(pred_len)
     rows = slice(None, None, max(n_rows // MAX_ROWS, 1))
-    matrices = np.array(list(rules(seq_len, steps, seasons)), np.float32)
+    matrices = _single(np.array(list(rules(seq_len, steps, seasons))))
     errors = (x[rows] @ matrices - y[rows][:, steps - 1]).reshape(len(matrices), -1)
     errors = np.nan_to_num(errors).astype(float)
     doubt = DIVERSITY / max(len(x[rows]) / pred_len**0.5, 1)
@@ -90,8 +108,20 @@ def blend_rules(x: np.ndarray, y: np.ndarray, seasons: list[int]) -> np.ndarray:
         scaled = errors * np.sqrt(weights)
         shares = _least_on_simplex(scaled @ scaled.T, doubt)
         weights = robust_weights(np.abs(shares @ errors))
-    every_step = rules(seq_len, np.arange(1, pred_len + 1), seasons)
-    return np.float32(sum(share * rule for share, rule in zip(shares, every_step, strict=True) if share))
+    copies = np.isin(matrices, (0, 1)).all((1, 2))  # the naive and the seasonal naive rules
+    naive = np.where(copies, np.abs(errors).mean(1), np.inf).argmin()
+    result = np.zeros((2, seq_len, pred_len))
+    for i, rule in enumerate(rules(seq_len, np.arange(1, pred_len + 1), seasons)):
+        if i == naive:
+            result[0] = rule
+        if shares[i]:
+            result[1] += shares[i] * rule
+    return _single(result)
+
+
+def _single(weights: np.ndarray) -> np.ndarray:
+    """As float32, without the vanishing weights that would make every product with them slow."""
+    return np.where(np.abs(weights) > 1e-9, weights, 0).astype(np.float32)
 
 
 def _least_on_simplex(gram: np.ndarray, doubt: float) -> np.ndarray:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import torch
@@ -43,7 +43,7 @@ class Schedule:
     average: bool = False
     step_back: bool = False
     max_batches: int | None = None
-    """The most batches in an epoch, and in its validation."""
+    """The most batches in an epoch. Its validation has a quarter as many."""
     min_batches: int = 1
     net_kwargs: Mapping[str, Any] = field(default_factory=dict)
 
@@ -94,7 +94,7 @@ def make_net(
         "iterator_train__limit": schedule.max_batches,
         "iterator_train__least": schedule.min_batches,
         "iterator_valid": Batches,
-        "iterator_valid__limit": schedule.max_batches and schedule.max_batches // 3,
+        "iterator_valid__limit": schedule.max_batches and schedule.max_batches // 4,
         "callbacks": [*ours, *(given.pop("callbacks", None) or []), *callbacks],
     }
     if "optimizer" not in given:
@@ -124,17 +124,17 @@ class Trainer:
         self.device, self.bar = device, bar
         self.history: list[dict[str, Any]] = []
         self.net: ForecastNet | None = None
-        self.step = 1.0
-        """The share of the last stage's change in weights that was kept."""
 
     def run(
         self, stage: str, module: nn.Module, schedule: Schedule, train: Windows, valid: Windows
-    ) -> int:
-        """Train `module` in place, and return the epoch whose weights it ends with."""
+    ) -> tuple[int, float]:
+        """Train `module` in place. Returns the best epoch, and the share of its change kept."""
         if isinstance(module, Network) and module.normalizer.first_stage_lr:
             module.normalizer.requires_grad_(schedule.alone)
-        if not (len(train) and schedule.num_epochs and any(p.requires_grad for p in module.parameters())):
-            return 0
+        if not (
+            len(train) and schedule.num_epochs and any(p.requires_grad for p in module.parameters())
+        ):
+            return 0, 1.0
         best, back = KeepBest(schedule.patience), StepBack()
         callbacks = [("progress", Progress(self.bar, stage))]
         if len(valid):
@@ -142,10 +142,19 @@ class Trainer:
         net = make_net(module, schedule, self.device, *callbacks)
         net.partial_fit((train, valid))
         self.net = net if isinstance(module, Network) else None
-        self.step = back.step_
         module.zero_grad()
         module.eval()
         for row in net.history:
             kept = {name: value for name, value in row.items() if name != "batches"}
             self.history.append(kept | {"epoch": len(self.history) + 1, "stage": stage})
-        return best.best_epoch_ if len(valid) else len(net.history)
+        return best.best_epoch_ if len(valid) else len(net.history), back.step_
+
+    def first_stage(
+        self, network: Network, main: Schedule, epochs: int, train: Windows, valid: Windows
+    ) -> None:
+        """Train the normalizer alone, if it asks for that. Later stages leave it frozen."""
+        if rate := network.normalizer.first_stage_lr:
+            alone = replace(
+                main, alone=True, lr=rate, num_epochs=epochs, patience=epochs, step_back=False
+            )
+            self.run("normalizer", network, alone, train, valid)

@@ -91,7 +91,9 @@ def _shortlist(rows: list[np.ndarray]) -> list[int]:
     return sorted(found)
 
 
-def _best_period(rows: list[np.ndarray], periods: list[int], harmonics: int | None = None) -> tuple[int, float]:
+def _best_period(
+    rows: list[np.ndarray], periods: list[int], harmonics: int | None = None
+) -> tuple[int, float]:
     """The period whose profile gains most over its cost, and that gain."""
     gains = np.zeros(len(periods))
     for row in rows:
@@ -103,7 +105,10 @@ def _best_period(rows: list[np.ndarray], periods: list[int], harmonics: int | No
                 continue
             # Either order may be the right one: a smooth season hides in the AR term, and a
             # wandering level blurs the profile.
-            after = (_innovations(_without_profile(row, period, harmonics)), _without_profile(errors, period, harmonics))
+            after = (
+                _innovations(_without_profile(row, period, harmonics)),
+                _without_profile(errors, period, harmonics),
+            )
             left = min(x @ x for x in after) + 1e-6 * before
             gains[i] += (len(row) - size / 2) * np.log(before / left) - COST * size
     return (periods[gains.argmax()], gains.max()) if periods else (0, 0.0)

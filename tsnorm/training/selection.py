@@ -8,15 +8,18 @@ import torch
 
 from tsnorm.training.baseline import Baseline
 from tsnorm.training.request import Request
-from tsnorm.training.ridge import PENALTIES, Rows, evidence, solve, validation_errors, O
+from tsnorm.training.ridge import PENALTIES, SHARPNESS, Rows, evidence, solve
 from tsnorm.training.split import Split, longest_input, shortest_input
 from tsnorm.training.windows import Track
 
-LENGTHS = O.get('lens',(16, 32, 64, 128, 256, 512))
-N_CANDIDATES = 4
+LENGTHS = (16, 32, 64, 128, 256, 512)
+N_CANDIDATES = 3
 LONGEST_FOR_LARGE = 104
 MIN_CYCLES = 20
-TRAINING_ROWS, VALIDATION_ROWS, MAX_STEPS = 8192, 3072, 48
+TRAINING_ROWS, VALIDATION_ROWS = 8192, 3072
+LONGER_IS_WORTH = 0.05
+"""A window `e` times as long wins unless its error is higher by this share. The linear path can
+ignore old rows, so a short window's small lead is mostly the luck of one validation period."""
 
 
 def candidate_lengths(request: Request, tracks: Sequence[Track], seasons: list[int]) -> list[int]:
@@ -43,24 +46,31 @@ def choose_window(
 ) -> tuple[int, int | None]:
     """The `seq_len` and the period of the cycle, if any, with which the linear path does best."""
     lengths, pred_len = candidate_lengths(request, tracks, seasons), request.pred_len or 1
-    try_cycle = try_cycle and len(tracks) == 1 and 0 < MIN_CYCLES * sum(seasons[:1]) <= len(tracks[0])
+    try_cycle = (
+        try_cycle and len(tracks) == 1 and 0 < MIN_CYCLES * sum(seasons[:1]) <= len(tracks[0])
+    )
 
     def split(tracks: Sequence[Track]) -> Split:
-        lengths_ = (lengths[-1], pred_len)
-        return Split.of(tracks, request, lengths_, torch.device("cpu"), ragged=True).by_column(True)
+        return Split.of(
+            tracks, request, (lengths[-1], pred_len), torch.device("cpu"), ragged=True
+        ).by_column(True)
 
     def score(split: Split, seq_len: int) -> float:
         rows = Rows.of(split.shortened(seq_len), TRAINING_ROWS)
         matrices = solve(rows, seasons, PENALTIES, use_rules)
         held_out = Rows.of(replace(split.valid, seq_len=seq_len), VALIDATION_ROWS)
-        return evidence(validation_errors(matrices, held_out), split.valid).max() + O.get('long',.5)*np.log(seq_len)
+        bonus = (0.5 + SHARPNESS * LONGER_IS_WORTH * held_out.n_independent) * np.log(seq_len)
+        return evidence(matrices, rows, held_out)[1:].max() + bonus
 
     plain = split(tracks)
     if not len(plain.valid) or (len(lengths) == 1 and not try_cycle):
         return lengths[-1], None
     best, seq_len = max((score(plain, length), length) for length in lengths)
     if try_cycle:
-        training = tracks[0].head(len(tracks[0]) - int(request.validation_rows(len(tracks[0]))))
-        if score(split(Baseline().with_cycle(training, seasons[0]).removed(tracks)), seq_len) > best:
+        training = request.training_part(tracks[0])
+        if (
+            score(split(Baseline().with_cycle(training, seasons[0]).removed(tracks)), seq_len)
+            > best
+        ):
             return seq_len, seasons[0]
     return seq_len, None

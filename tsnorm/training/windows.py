@@ -107,8 +107,8 @@ class Windows(Dataset):
 
     @property
     def n_independent(self) -> float:
-        """About how many futures there are that do not overlap."""
-        return max(len(self) * self.n_channels / self.pred_len, 1)
+        """About how many futures there are that do not overlap. Columns count as half alike."""
+        return max(len(self.origins) * len(self.corpus.values) ** 0.5 / self.pred_len, 1)
 
     def observed(self) -> "Windows":
         """Those with something to forecast from and something to compare with."""

@@ -33,6 +33,11 @@ class Normalizer(nn.Module):
         """The shortest window that a recipe should choose for these `options`."""
         return 1
 
+    @classmethod
+    def gives_factors(cls, options: Mapping[str, Any]) -> bool:
+        """Whether, with these `options`, it learns `factors` that a backbone must then use."""
+        return False
+
     def normalize(self, past: Tensor) -> tuple[Tensor, Any]:
         """Return `past`, `(batch, channel, seq_len)`, normalized, and the state to undo that."""
         raise NotImplementedError

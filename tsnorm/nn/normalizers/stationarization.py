@@ -1,6 +1,7 @@
 """Series stationarization and the de-stationary factors of the Non-stationary Transformer."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -73,6 +74,10 @@ class Stationarization(Normalizer):
         if destationary:
             self.tau_projector = Projector(seq_len, n_channels, width, 1)
             self.delta_projector = Projector(seq_len, n_channels, width, seq_len)
+
+    @classmethod
+    def gives_factors(cls, options: Mapping[str, Any]) -> bool:
+        return bool(options.get("destationary", True))
 
     def normalize(self, past: Tensor) -> tuple[Tensor, Removed]:
         standard, mean, std = standardize(past)

@@ -1,0 +1,127 @@
+import json
+import os
+import pickle
+import pickletools
+import subprocess
+import sys
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sktime.base import load as sktime_load
+
+import tsnorm
+from tests.base import saved
+from tests.helpers import RECIPES, panel, quick, seasonal
+from tsnorm.base import saving
+
+FILES = sorted(saved.FOLDER.glob("v*/*.pkl"))
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return quick().fit(seasonal(), fh=4)
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_the_files_of_every_format_open_and_give_what_they_gave(path):
+    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
+    outputs = saved.outputs(tsnorm.load(path), expected["kind"])
+    for output, values in zip(outputs, expected["outputs"], strict=True):
+        assert_allclose(np.ravel(output), values, rtol=1e-4, atol=1e-4)
+
+
+def test_every_estimator_has_a_file_that_names_no_other_class_of_ours():
+    found = set()
+    for path in saved.FOLDER.glob(f"v{saving.FORMAT}/*.pkl"):
+        estimator = tsnorm.load(path)
+        found.add(type(estimator).__name__)
+        words = {
+            word
+            for _, word, _ in pickletools.genops(pickle.dumps(estimator))
+            if isinstance(word, str)
+        }
+        assert not [
+            w for w in words if w.startswith(("tsnorm.", "torch", "skorch", "sktime", "pandas"))
+        ]
+    assert found == {
+        name for name in tsnorm.__all__ if name.endswith(("Forecaster", "Transformer"))
+    }
+
+
+def write(tool, estimator, folder):
+    if tool == "sktime":
+        estimator.save(folder / "model").close()
+        return folder / "model.zip"
+    with (folder / "model").open("wb") as file:
+        {"pickle": pickle, "joblib": joblib}[tool].dump(estimator, file)
+    return folder / "model"
+
+
+@pytest.mark.parametrize("tool", ["pickle", "joblib", "sktime"])
+def test_a_loaded_model_is_whole_and_a_cut_off_file_is_an_error(tool, fitted, tmp_path):
+    path = write(tool, fitted, tmp_path)
+    loaded = tsnorm.load(path)
+    assert loaded.get_params() == fitted.get_params()
+    assert (loaded.history_, loaded.k_, loaded.net_.lr) == (fitted.history_, fitted.k_, 2e-3)
+    pd.testing.assert_frame_equal(
+        loaded.predict_interval(), fitted.predict_interval(), check_exact=True
+    )
+    twin, rows = quick().fit(seasonal(), fh=4), seasonal(230)[200:]
+    assert loaded.update(rows).predict().equals(twin.update(rows).predict())
+    whole = path.read_bytes()
+    for size in (0, 30, len(whole) // 2, len(whole) - 3):
+        path.write_bytes(whole[:size])
+        with pytest.raises(ValueError, match="cut off"):
+            tsnorm.load(path)
+
+
+def test_sktimes_load_names_a_cut_off_serial(fitted):
+    cls, serial = fitted.save()
+    with pytest.raises(ValueError, match="cut off"):
+        sktime_load((cls, serial[:-100]))
+
+
+def test_a_newer_format_is_an_error_and_an_older_one_is_migrated(fitted, monkeypatch):
+    current = pickle.dumps(fitted)
+    with monkeypatch.context() as patch:
+        patch.setattr(saving, "FORMAT", saving.FORMAT + 1)
+        newer = pickle.dumps(fitted)
+        change = {saving.FORMAT - 1: lambda state: state | {"parameters": {"k": 77}}}
+        patch.setattr(saving, "MIGRATIONS", change)
+        assert pickle.loads(current).k == 77
+    with pytest.raises(ValueError, match="newer than version.*Upgrade"):
+        pickle.loads(newer)
+
+
+def test_a_model_from_a_gpu_that_is_absent_loads_on_the_cpu(fitted):
+    state = fitted.__getstate__()
+    state["parameters"]["device"] = "cuda:99"
+    loaded = object.__new__(type(fitted))
+    with pytest.warns(UserWarning, match="loaded on the CPU"):
+        loaded.__setstate__(state)
+    assert loaded.predict().equals(fitted.predict())
+    assert loaded.update(seasonal(210)[200:]).cutoff[0] == 209
+
+
+def test_a_pretrained_model_is_saved_too():
+    pretrained = quick().pretrain(panel({i: seasonal(80, seed=i) for i in range(3)}))
+    loaded = pickle.loads(pickle.dumps(pretrained))
+    assert loaded.fit(seasonal(20)).predict(6).equals(pretrained.fit(seasonal(20)).predict(6))
+
+
+def test_files_do_not_grow_with_the_data_and_open_in_a_new_process(tmp_path):
+    models = [
+        quick(recipe=r, batch_size=512).fit(seasonal(n)) for r in RECIPES for n in (1000, 100_000)
+    ]
+    sizes = [len(pickle.dumps(model)) for model in models]
+    assert sizes[1::2] == pytest.approx(sizes[::2], rel=0.02)
+    (tmp_path / "models").write_bytes(pickle.dumps(models))
+    script = (
+        "import pickle; print([m.predict(9).tolist() for m in pickle.load(open('models', 'rb'))])"
+    )
+    environment = os.environ | {"CUDA_VISIBLE_DEVICES": "", "OMP_NUM_THREADS": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
+    assert_allclose(json.loads(printed), [model.predict(9) for model in models], rtol=1e-6)
