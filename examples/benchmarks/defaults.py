@@ -50,7 +50,9 @@ if __name__ == "__main__":
     short = Results("everyday")
     for model in MODELS:
         for series in (*SERIES, M4):
-            short.measure(lambda model, series: everyday(series, MODELS[model]()), model=model, series=series)
+            short.measure(
+                lambda model, series: everyday(series, MODELS[model]()), model=model, series=series
+            )
     table = short.table().pivot_table("relative", "series", "model", sort=False)
     print(table.round(3), table.apply(geometric_mean).round(3), sep="\n")
 

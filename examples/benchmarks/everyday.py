@@ -1,4 +1,4 @@
-"""The everyday series, from the folder in TSNORM_DATA. docs/benchmarks.md says where to get them."""
+"""The everyday series, from the folder in TSNORM_DATA. docs/benchmarks.md gives their sources."""
 
 import os
 from pathlib import Path

@@ -53,9 +53,8 @@ if __name__ == "__main__":
     rows = [("san", data) for data in SAN] + [("fan", data) for data in FAN]
     cases = [
         {"paper": paper, "data": data, "horizon": horizon, "model": model}
-        for model_is_plain in (False, True)
         for paper, data in rows
-        for model in ["none" if model_is_plain else paper]
+        for model in (paper, "none")
         for horizon in horizons(paper, data)
     ]
     # The first horizon of every row comes first.

@@ -1,4 +1,4 @@
-"""The estimators whose files are kept under `saved/`, and what they are expected to give.
+"""The forecasters whose files are kept under `saved/`, and what they are expected to give.
 
 After raising the format version, `python -m tests.base.saved` adds that version's files.
 The files of a released version are never written again.
@@ -54,23 +54,13 @@ def estimators():
     yield "FANForecaster", tsnorm.FANForecaster(**TINY), "covariates"
     yield "SANForecaster", tsnorm.SANForecaster(recipe="paper", **TINY), "panel"
     yield "NSTForecaster", tsnorm.NSTForecaster(backbone_kwargs=TINY_ATTENTION, **TINY), "panel"
-    for name in tsnorm.__all__:
-        if name in ("DeRiTSForecaster", "RevINForecaster", "DishTSForecaster"):
-            yield name, getattr(tsnorm, name)(**TINY), "series"
-        elif name.endswith("Transformer"):
-            yield name, getattr(tsnorm, name)(), "series" if name.startswith("F") else "panel"
+    for name in ("DeRiTSForecaster", "RevINForecaster", "DishTSForecaster"):
+        yield name, getattr(tsnorm, name)(**TINY), "series"
 
 
 def outputs(estimator, kind):
     """What a fitted estimator gives, before and after an update."""
     y, X = data(kind, 130)
-    if hasattr(estimator, "transform"):
-        removed = estimator.transform(data(kind, 120)[0])
-        return [
-            removed,
-            estimator.inverse_transform(y),
-            estimator.update(y, update_params=False).transform(y),
-        ]
     first = [estimator.predict(7, X), estimator.predict_quantiles(7, X)]
     return [*first, estimator.update(y, X, update_params=False).predict(7, X)]
 

@@ -33,7 +33,7 @@ def test_the_files_of_every_format_open_and_give_what_they_gave(path):
         assert_allclose(np.ravel(output), values, rtol=1e-4, atol=1e-4)
 
 
-def test_every_estimator_has_a_file_that_names_no_other_class_of_ours():
+def test_every_forecaster_has_a_file_that_names_no_other_class_of_ours():
     found = set()
     for path in saved.FOLDER.glob(f"v{saving.FORMAT}/*.pkl"):
         estimator = tsnorm.load(path)
@@ -46,9 +46,7 @@ def test_every_estimator_has_a_file_that_names_no_other_class_of_ours():
         assert not [
             w for w in words if w.startswith(("tsnorm.", "torch", "skorch", "sktime", "pandas"))
         ]
-    assert found == {
-        name for name in tsnorm.__all__ if name.endswith(("Forecaster", "Transformer"))
-    }
+    assert found == {name for name in tsnorm.__all__ if name.endswith("Forecaster")}
 
 
 def write(tool, estimator, folder):

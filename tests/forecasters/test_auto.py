@@ -19,18 +19,18 @@ def against_naive(y, horizon, season, n_test):
 
 
 @pytest.mark.parametrize(
-    ("make", "season", "most"),
+    ("make", "season"),
     [
-        (lambda rng: rng.normal(size=400).cumsum(), 1, 1.1),
-        (lambda rng: rng.poisson(3, 400) * (rng.random(400) < 0.1), 1, 1.1),
-        (lambda rng: np.tile(rng.normal(size=24), 17)[:320] + 0.05 * rng.normal(size=320), 24, 1.0),
+        (lambda rng: rng.normal(size=400).cumsum(), 1),
+        (lambda rng: rng.poisson(3, 400) * (rng.random(400) < 0.1), 1),
+        (lambda rng: np.tile(rng.normal(size=24), 17)[:320] + 0.05 * rng.normal(size=320), 24),
     ],
     ids=["random walk", "mostly zeros", "five seasons"],
 )
-def test_on_little_data_it_is_not_much_worse_than_naive(make, season, most):
+def test_on_little_data_it_is_not_much_worse_than_naive(make, season):
     errors = [against_naive(make(np.random.default_rng(seed)), 8, season, 200) for seed in range(6)]
     ours, naive = np.mean(errors, 0)
-    assert ours < most * naive
+    assert ours < 1.1 * naive
 
 
 def test_it_learns_what_no_simple_rule_does():

@@ -85,7 +85,7 @@ def test_covariates_of_every_type_cut_the_error(with_covariates):
 
 def test_covariates_of_pure_noise_are_dropped():
     y, noise = driven(600)[0], driven(606, seed=1)[1]
-    assert mae(quick().fit(y, noise).predict(6, noise), quick().fit(y).predict(6)) < 0.05
+    assert_allclose(quick().fit(y, noise).predict(6, noise), quick().fit(y).predict(6))
 
 
 def test_a_missing_row_or_column_of_x_is_an_error_that_names_it(with_covariates):
@@ -154,6 +154,17 @@ def test_intervals_follow_an_update_in_level_and_in_width():
     after = fitted.update(wilder, update_params=False).predict_interval(6).to_numpy()
     assert np.diff(after).mean() > 2.5 * before
     assert after.mean() == pytest.approx(100, abs=5)
+
+
+def test_intervals_learn_from_the_errors_on_updated_rows():
+    y = pd.concat([seasonal(400, noise=0.05), seasonal(900, period=10, noise=0.05)[400:]])
+    fitted, inside = quick().fit(y[:400]), []
+    for origin in range(400, 894, 6):
+        truth = y[origin : origin + 6]
+        inside.append(truth.between(*fitted.predict_interval(6).to_numpy().T).mean())
+        fitted.update(truth, update_params=False)
+    assert np.mean(inside[:2]) < 0.2
+    assert np.mean(inside[-20:]) > 0.8
 
 
 def tiny(backbone):

@@ -39,7 +39,7 @@ CHANGES = {
     "validation_size": 0.4,
     "net_kwargs": {"optimizer": torch.optim.SGD},
     "random_state": 1,
-    "k": 1,
+    "k": 4,
     "slice_len": 5,
     "predictor_lr": 1e-2,
     "order": 1,

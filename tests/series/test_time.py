@@ -135,7 +135,7 @@ SECONDS = np.random.default_rng(0).integers(1, 10_000, N).cumsum()
         (on(HOURS.insert(3, HOURS[2] + pd.Timedelta("30min"))), ValueError, "02:30:00"),
         (on(pd.to_datetime([0, 1, 3_155_760_000], unit="s")), ValueError, "limit"),
         (on(HOURS).to_frame().assign(note="a"), TypeError, "'note'.*to_numeric"),
-        (on(HOURS).mask(HOURS == HOURS[4], np.inf), ValueError, r"04:00:00 in column 'y'.*replace"),
+        (on(HOURS).mask(HOURS[4] == HOURS, np.inf), ValueError, r"04:00:00 in column 'y'.*replace"),
         (on(HOURS).to_frame().assign(void=np.nan), ValueError, "'void' of y has no values"),
         (on(HOURS)[:0], ValueError, "empty"),
     ],

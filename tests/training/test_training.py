@@ -10,6 +10,8 @@ from skorch.callbacks import Callback
 from tests.helpers import RECIPES, quick, seasonal
 from tsnorm import FANForecaster, NormalizedForecaster, SANForecaster
 from tsnorm.nn import Normalizer
+from tsnorm.training import windows
+from tsnorm.training.callbacks import ClipNorm
 
 
 class Recorder(Callback):
@@ -71,6 +73,25 @@ def test_the_loss_has_the_normalizers_term_and_leaves_out_missing_targets():
     assert net.get_loss(output, future, training=True).item() == pytest.approx(expected.item())
     future[:, :, 4:] = torch.nan
     assert net.get_loss(output, future).item() == pytest.approx(plain[..., :4].mean().item())
+
+
+def test_preparing_windows_once_changes_nothing(monkeypatch):
+    prepared = quick(recipe="paper", num_epochs=2).fit(seasonal()).predict(6)
+    monkeypatch.setattr(windows, "MAX_PREPARED", 0)
+    afresh = quick(recipe="paper", num_epochs=2).fit(seasonal()).predict(6)
+    np.testing.assert_allclose(prepared, afresh, rtol=1e-5)
+
+
+@pytest.mark.parametrize("max_norm", [1e-3, 1e3])
+def test_clipping_equals_torchs(max_norm):
+    net = quick(recipe="paper").fit(seasonal()).net_
+    net.module_(torch.randn(4, 1, 24)).forecast.square().mean().backward()
+    twins = [torch.zeros_like(weight) for weight in net.module_.parameters()]
+    for twin, weight in zip(twins, net.module_.parameters(), strict=True):
+        twin.grad = weight.grad.clone()
+    torch.nn.utils.clip_grad_norm_(twins, max_norm)
+    ClipNorm(max_norm).on_grad_computed(net)
+    torch.testing.assert_close([w.grad for w in net.module_.parameters()], [t.grad for t in twins])
 
 
 def test_validation_rows_do_not_reach_the_weights_under_the_paper_recipe():

@@ -36,7 +36,7 @@ class Codec(NamedTuple):
 
 
 CODECS: dict[str, Codec] = {}
-_CLASSES = {"normalizer": NORMALIZERS, "backbone": BACKBONES}
+_CLASSES: dict[str, dict[str, Any]] = {"normalizer": NORMALIZERS, "backbone": BACKBONES}
 
 
 def to_plain(value: Any) -> Any:

@@ -24,11 +24,12 @@ _DAMAGE = (pickle.UnpicklingError, EOFError, zipfile.BadZipFile, zlib.error, str
 
 @contextmanager
 def _reading(source: Any, *also: type[Exception]) -> Iterator[None]:
+    damage: tuple[type[Exception], ...] = (*_DAMAGE, *also)
     try:
         yield
     except NewerFormatError:
         raise
-    except (*_DAMAGE, *also) as error:
+    except damage as error:
         raise ValueError(
             f"{source} is cut off, damaged or not a saved model ({error!r}). "
             f"Copy it or save it again."
@@ -40,7 +41,7 @@ class NewerFormatError(ValueError):
 
 
 class Saveable:
-    """Makes pickle, joblib, `copy` and sktime's `save` use the plain state. Goes before sktime's."""
+    """Makes pickle, joblib, `copy` and sktime's `save` use the plain state."""
 
     def __getstate__(self) -> dict[str, Any]:
         names = self.get_param_names()  # type: ignore[attr-defined]

@@ -82,7 +82,7 @@ class Backtest:
 
 
 def _totals(part: _Part, steps: np.ndarray) -> np.ndarray:
-    """Squared errors, absolute errors and their count, summed over origins: `(3, channel, step)`."""
+    """Squared errors, absolute errors and their count, over all origins: `(3, channel, step)`."""
     record, totals = part.record, np.zeros((3, *part.forecasts.shape[1:]))
     truth = (record.values - record.loc) / record.scale
     size = max(CHUNK_VALUES // totals[0].size, 1)

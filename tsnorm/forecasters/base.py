@@ -63,7 +63,7 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
     def __post_init__(self) -> None:
         # A dataclass calls this once it has stored the parameters, which is when sktime's
         # constructor must run. That one calls a hook of the same name.
-        if not vars(self).pop("_constructing", False):
+        if not self.__dict__.pop("_constructing", False):
             self._constructing = True
             BaseForecaster.__init__(self)
 
@@ -166,10 +166,10 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
         try:
             super().update(*self._labelled(y, X), update_params=update_params)
         except BaseException:
-            vars(self).update(before)
+            self.__dict__.update(before)
             raise
         # Forecasts keep the type, and the order of columns, that fit was given.
-        vars(self).update({name: before[name] for name in ("_converter_store_y", "_y_metadata")})
+        self.__dict__.update({name: before[name] for name in ("_converter_store_y", "_y_metadata")})
         return self
 
     def _labelled(self, y: Any, X: Any) -> tuple[Any, Any]:
@@ -199,11 +199,11 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> None:
         model, memory = self._model, self._memory.with_rows(y, X)
+        tracks = memory.tracks(model.blueprint.method.uses_calendar, ahead=model.blueprint.pred_len)
+        model = fitting.observe(model, tracks, memory.rows_since(self._memory))
         if update_params:
-            request = self._request()
-            tracks = memory.tracks(request.method.uses_calendar, ahead=0)
             with self._training(model.device) as trainer:
-                model = fitting.update(self._recipe(), request, model, tracks, trainer)
+                model = fitting.update(self._recipe(), self._request(), model, tracks, trainer)
         self._keep(model, memory)
 
     def update_predict_single(

@@ -26,7 +26,7 @@ def as_horizon(fh: Any) -> ForecastingHorizon:
 
 
 def steps_ahead(fh: ForecastingHorizon, grid: Grid, ends: np.ndarray) -> np.ndarray:
-    """`(series, len(fh))`: how far each point of `fh` lies after the tick at which a series ends."""
+    """`(series, len(fh))`: how far each point of `fh` lies after a series' last tick."""
     points = fh.to_pandas()
     if not fh.is_relative:
         steps = grid.steps(grid.ticks(points), ends[:, None])

@@ -1,5 +1,6 @@
 """A method that corrects a linear forecast, instead of starting from nothing."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -41,22 +42,26 @@ class AnchoredNetwork(Network):
 
     def parts(
         self, past: Tensor, calendar: Tensor | None, alone: bool = False
-    ) -> tuple[Tensor, Output]:
-        """The inputs `[x, z]` of the linear path, and the method's output on the scale of `x`."""
+    ) -> tuple[Tensor, Output, Tensor, Tensor]:
+        """The inputs `[x, z]` of the linear path, the method's output, `loc` and `scale`."""
         x, loc, scale = centre(past)
         z, state = self.normalizer.normalize(x)
-        output = self.finish(z, state, calendar, alone)
-        return torch.cat([x, z], -1), output._replace(loc=loc, scale=scale)
+        return torch.cat([x, z], -1), self.finish(z, state, calendar, alone), loc, scale
 
-    def forward(self, past: Tensor, calendar: Tensor | None = None, alone: bool = False) -> Output:
-        inputs, method = self.parts(past, calendar, alone)
-        linear = method.loc + method.scale * (inputs @ self.anchor)
-        return method._replace(
-            forecast=linear + method.scale * method.forecast, loc=linear.detach()
-        )
+    def forward(
+        self,
+        past: Tensor,
+        calendar: Tensor | None = None,
+        alone: bool = False,
+        prepared: Tensor | None = None,
+    ) -> Output:
+        inputs, method, loc, scale = self.parts(past, calendar, alone)
+        linear = loc + scale * (inputs @ self.anchor)
+        forecast = linear + scale * method.forecast
+        return method._replace(forecast=forecast, loc=linear.detach(), scale=scale)
 
 
-def _output_layers(module: Any) -> list[nn.Module]:
+def _output_layers(module: Any) -> Sequence[nn.Module]:
     """The layers that make a module's output: those it names, or else its last linear one."""
     if hasattr(module, "output_layers"):
         return module.output_layers()

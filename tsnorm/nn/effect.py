@@ -1,6 +1,5 @@
 """What covariates add to a series."""
 
-import torch
 from torch import Tensor, nn
 
 

@@ -16,13 +16,15 @@ class Output(NamedTuple):
     normalized: Tensor
     """The backbone's output, before it was denormalized."""
     state: Any
-    loc: Tensor | float = 0.0
+    loc: Tensor | None = None
     scale: Tensor | float = 1.0
     """The normalizer saw `(past - loc) / scale`."""
 
+    prepared: tuple[Tensor, ...] = ()
+
     def rescaled(self, future: Tensor) -> Tensor:
         """`future` on the scale that the normalizer saw."""
-        return (future - self.loc) / self.scale
+        return future if self.loc is None else (future - self.loc) / self.scale
 
 
 class Network(nn.Module):
@@ -45,10 +47,20 @@ class Network(nn.Module):
         self.pred_len = pred_len
         self.takes_context = takes_context(type(backbone))
 
-    def forward(self, past: Tensor, calendar: Tensor | None = None, alone: bool = False) -> Output:
-        """Forecast from `past`, `(batch, channel, seq_len)`. `alone` leaves the backbone out."""
-        window, state = self.normalizer.normalize(past)
-        return self.finish(window, state, calendar, alone)
+    def forward(
+        self,
+        past: Tensor,
+        calendar: Tensor | None = None,
+        alone: bool = False,
+        prepared: Tensor | None = None,
+    ) -> Output:
+        """Forecast from `past`, `(batch, channel, seq_len)`. `alone` leaves the backbone out.
+
+        `prepared` is the normalizer's `prepare` of the past and of the future, end to end.
+        """
+        parts = () if prepared is None else prepared.tensor_split([past.shape[-1]], -1)
+        window, state = self.normalizer.normalize(past, *parts[:1])
+        return self.finish(window, state, calendar, alone)._replace(prepared=parts[1:])
 
     def finish(self, window: Tensor, state: Any, calendar: Tensor | None, alone: bool) -> Output:
         """Forecast from a window that is already normalized."""
@@ -67,7 +79,8 @@ class Network(nn.Module):
 
     def own_loss(self, output: Output, future: Tensor) -> Tensor:
         """What the normalizer adds to the training loss."""
-        return self.normalizer.joint_loss(output.state, output.rescaled(future), output.normalized)
+        future = output.rescaled(future)
+        return self.normalizer.joint_loss(output.state, future, output.normalized, *output.prepared)
 
 
 def takes_context(backbone: type[nn.Module]) -> bool:

@@ -105,6 +105,13 @@ class Memory:
         """The last tick of each series."""
         return np.array([record.run.end for record in self.records.values()])
 
+    def rows_since(self, earlier: "Memory") -> list[int]:
+        """How far each series has moved on. One that is new counts as not having moved."""
+        return [
+            (record.run.end - earlier.records.get(key, record).run.end) // record.run.step
+            for key, record in self.records.items()
+        ]
+
     def tracks(
         self, calendar: bool, ahead: int, future: Mapping[Key, np.ndarray] | None = None
     ) -> list[Track]:

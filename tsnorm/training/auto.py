@@ -24,6 +24,7 @@ SCHEDULE = Schedule(
     num_epochs=12,
     lr=2e-3,
     patience=2,
+    min_gain=0.003,
     batch_size=256,
     criterion="mae",
     own_weight=0.03,

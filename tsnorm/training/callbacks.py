@@ -1,4 +1,4 @@
-"""Which weights training ends with, and the progress bar."""
+"""skorch callbacks: clipping, which weights training ends with, and the progress bar."""
 
 import math
 from typing import Any
@@ -10,19 +10,35 @@ from tqdm.auto import tqdm
 from tsnorm.training.net import ForecastNet
 from tsnorm.training.ridge import SHARPNESS
 
-
-STEPS = (1.0, 0.6, 0.3, 0.1)
+STEPS = (1.0, 0.5, 0.2, 0.05)
+CAUTION = 3.0
+"""The log odds against the whole step. The best epoch's validation loss flatters it."""
 
 
 class KeepBest(EarlyStopping):
-    """Stop after `patience` epochs with no gain on the validation rows; restore the best weights."""
+    """Stop after `patience` epochs with no gain in validation, and restore the best weights."""
 
-    def __init__(self, patience: int) -> None:
-        super().__init__(patience=patience, threshold=0, load_best=True)
+    def __init__(self, patience: int, threshold: float) -> None:
+        super().__init__(patience=patience, threshold=threshold, load_best=True)
 
     def on_train_end(self, net: ForecastNet, **kwargs: Any) -> None:
         super().on_train_end(net, **kwargs)
         self.best_model_weights_ = None
+
+
+class ClipNorm(Callback):
+    """Gradient clipping as skorch's, at a third of the cost for a small network."""
+
+    def __init__(self, max_norm: float) -> None:
+        self.max_norm = max_norm
+
+    def on_grad_computed(self, net: ForecastNet, **kwargs: Any) -> None:
+        groups = net.optimizer_.param_groups
+        gradients = [w.grad for group in groups for w in group["params"] if w.grad is not None]
+        norm = torch.cat([gradient.flatten() for gradient in gradients]).norm()
+        if norm > self.max_norm:
+            for gradient in gradients:
+                gradient.mul_(self.max_norm / norm)
 
 
 class StepBack(Callback):
@@ -51,7 +67,7 @@ class StepBack(Callback):
             loss = sum(
                 net.validation_step(batch)["loss"].item() * len(batch[1]) for batch in batches
             )
-            return SHARPNESS * X[1].n_independent * math.log(loss + 1e-9) + step
+            return SHARPNESS * X[1].n_independent * math.log(loss + 1e-9) + CAUTION * step
 
         self.step_ = min(STEPS, key=score)
         move(self.step_)

@@ -15,6 +15,10 @@ from tsnorm.training.windows import Batches
 LEVELS = np.concatenate([np.linspace(0, 0.98, 50), [0.99, 0.995, 0.999, 1]])
 MAX_ERRORS = 2**20
 MIN_WINDOWS = 4
+MEMORY, MEMORY_ROWS = 10, 50
+"""Errors seen in updates fade over this many horizons, and this many rows more."""
+MAX_SCORE = 20.0
+"""One wild value, or a jump, must not leave the intervals useless for long."""
 PRIOR_WINDOWS = 20
 """How many windows' worth of weight the smooth growth law has at each step."""
 
@@ -42,6 +46,18 @@ class Calibration:
     scores: np.ndarray
     """`(channel, LEVELS)`: quantiles of the scores."""
     n_rows: int
+    drift: np.ndarray | float = 1.0
+    """`(channel, 1)`: the errors on rows that came by update, over the size expected of them."""
+
+    def after(self, errors: np.ndarray, rough: np.ndarray, n_rows: float) -> "Calibration":
+        """Adjusted by the `(window, channel, step)` absolute errors on `n_rows` new rows."""
+        pred_len = errors.shape[-1]
+        expected = _local_scale(rough, self.typical, self.trust) * self.sizes[:, :pred_len]
+        known = ~np.isnan(errors)
+        total = np.nansum(np.minimum(errors / expected, MAX_SCORE), (0, 2))[:, None]
+        count = known.sum((0, 2))[:, None]
+        weight = (count > 0) * -np.expm1(-n_rows / (MEMORY * pred_len + MEMORY_ROWS))
+        return replace(self, drift=(1 - weight) * self.drift + weight * total / count.clip(1))
 
     def half_width(self, rough: np.ndarray, horizon: int, coverage: float) -> np.ndarray:
         """`(window, channel, horizon)`, for windows of `roughness` `rough`."""
@@ -53,7 +69,7 @@ class Calibration:
         wanted = ndtri((1 + min(coverage, 1 - 1e-12)) / 2)
         score = np.array([[np.interp(wanted, known, row)] for row in self.scores])
         score = score * max(wanted / known[-1], 1) * (coverage > 0)
-        return _local_scale(rough, self.typical, self.trust) * sizes * score
+        return _local_scale(rough, self.typical, self.trust) * sizes * score * self.drift
 
 
 def _local_scale(rough: np.ndarray, typical: np.ndarray, trust: float) -> np.ndarray:
@@ -96,7 +112,7 @@ def _sizes(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         laws * (total / laws).sum(-1, keepdims=True) / np.maximum(count.sum(-1, keepdims=True), 1)
     )
     # A column with no held-out value gets the spread of a z-scored series.
-    laws = np.where(count.any(-1, keepdims=True), laws, 1.0) + 1e-30
+    laws = np.where(count.any(-1, keepdims=True), laws, 1.0) + 1e-9
     # Exponential likelihood, per step since overlapping windows are far from independent, and a
     # pull towards the square root of a random walk.
     misfit = (total / laws + count * np.log(laws)).mean(-1) + 8 * (exponents[:, 0] - 0.5) ** 2

@@ -52,6 +52,7 @@ class Probe(nn.Module):
         return Output(forecast, forecast, None)
 
 
+@torch.random.fork_rng(devices=[])  # so covariates that are dropped leave the fit as it would be
 def learn_effect(
     request: Request,
     tracks: Sequence[Track],

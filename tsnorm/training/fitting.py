@@ -1,16 +1,19 @@
 """The steps of a fit that every recipe shares."""
 
+import math
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from tsnorm.nn import Network
 from tsnorm.training import paper
 from tsnorm.training.auto import AutoRecipe
-from tsnorm.training.conformal import calibrate
+from tsnorm.training.conformal import MEMORY, calibrate
 from tsnorm.training.covariates import learn_effect
-from tsnorm.training.model import Model
+from tsnorm.training.model import Model, futures
 from tsnorm.training.request import Request
 from tsnorm.training.schedule import Trainer
 from tsnorm.training.seasons import find_seasons
@@ -18,11 +21,10 @@ from tsnorm.training.split import Split, check_rows, choose_pred_len
 from tsnorm.training.windows import Track
 
 RECIPES: dict[str, Any] = {"auto": AutoRecipe(), "paper": paper}
-"""Each has `schedule(request, n_channels)` and `fit(request, tracks, seasons, baseline, trainer)`."""
+"""Each has the `schedule` and `fit` of `AutoRecipe`."""
 
-UPDATE_EPOCHS = 2
-UPDATE_LR_SHARE = 0.3
-"""An update has no validation rows to stop it, so it takes few steps, and small ones."""
+UPDATE_EPOCHS = 3
+OBSERVED_WINDOWS = 64
 
 
 def fit(
@@ -55,8 +57,8 @@ def fine_tune(
         blueprint.n_channels == 1 and blueprint.method.channelwise
     ):
         raise ValueError(
-            f"The model was pretrained on {blueprint.n_channels} column(s), and y has {n_channels}. "
-            f"Give it as many."
+            f"The model was pretrained on {blueprint.n_channels} column(s), and y has "
+            f"{n_channels}. Give it as many."
         )
     request = replace(request, seq_len=blueprint.seq_len, pred_len=blueprint.pred_len)
     baseline = learn_effect(request, tracks, _seasons(tracks), groups, trainer)
@@ -71,14 +73,36 @@ def update(
     recipe: Any, request: Request, model: Model, tracks: Sequence[Track], trainer: Trainer
 ) -> Model:
     """Train a copy of `model` a little further on the latest rows of its own series."""
-    request = replace(request, validation_size=0)
+    request = replace(request, validation_size=None)
     network, split = _resume(model, request, model.baseline.removed(tracks), trainer)
     usual = recipe.schedule(request, model.blueprint.n_channels)
-    epochs, lr = min(usual.num_epochs, UPDATE_EPOCHS), UPDATE_LR_SHARE * usual.lr
-    trainer.run(
-        "update", network, replace(usual, num_epochs=epochs, lr=lr), split.train, split.valid
-    )
+    short = replace(usual, num_epochs=min(usual.num_epochs, UPDATE_EPOCHS), step_back=True)
+    # The newest rows first tell how far to go, and are then trained on at that pace.
+    _, step = trainer.run("update", network, short, split.train, split.valid)
+    last = replace(short, num_epochs=min(usual.num_epochs, 1), lr=step * usual.lr, min_batches=1)
+    trainer.run("update", network, last, split.whole, split.nothing)
     return Model.trained(model.blueprint, network, model.baseline, model.calibration, trainer)
+
+
+def observe(model: Model, tracks: Sequence[Track], n_new: Sequence[int]) -> Model:
+    """`model` with its intervals adjusted by its errors on the last `n_new` rows of each track."""
+    horizon, moved = model.blueprint.pred_len, np.flatnonzero(n_new)
+    if not len(moved):
+        return model
+    chosen = moved[:: math.ceil(len(moved) / OBSERVED_WINDOWS)]
+    each = max(OBSERVED_WINDOWS // len(chosen), 1)
+    origins, truths = [], []
+    for track, fresh in ((tracks[i], n_new[i]) for i in chosen):
+        first = len(track) - min(fresh, MEMORY * horizon)
+        origins.append(
+            np.unique(np.linspace(max(first - horizon + 1, 1), len(track) - 1, each).astype(int))
+        )
+        truth = np.full((len(track.values), len(track) + horizon), np.nan, np.float32)
+        truth[:, first : len(track)] = track.values[:, first:]
+        truths.append(futures(truth, origins[-1], horizon))
+    forecasts, rough = model.forecast([tracks[i] for i in chosen], origins, horizon)
+    errors = np.abs(np.concatenate(truths) - forecasts)
+    return replace(model, calibration=model.calibration.after(errors, rough, float(np.mean(n_new))))
 
 
 def _seasons(tracks: Sequence[Track]) -> list[int]:

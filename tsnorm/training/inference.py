@@ -36,8 +36,9 @@ def roll_out(
     fitting = BATCH_VALUES // (windows.n_channels * (seq_len + windows.pred_len))
     batch_size = batch_size or min(max(fitting, 1), 512, limit or 512)
     for inputs, future in Batches(windows, batch_size, limit=limit and limit // batch_size):
-        past, calendar, pieces = inputs["past"], inputs.get("calendar"), []
-        window = past
+        window = past = inputs["past"]
+        calendar = inputs.get("calendar")
+        pieces: list[Tensor] = []
         for done in range(0, windows.pred_len, pred_len):
             if pieces:
                 window = torch.cat([window, pieces[-1]], -1)[..., -seq_len:]

@@ -76,11 +76,11 @@ class Model:
         if not np.isfinite(forecasts).all():
             raise ValueError(
                 "The forecast is not finite: it diverged while being fed back, or the latest "
-                "values are far outside those given to fit. Shorten fh, raise pred_len or fit again."
+                "values are far outside those given to fit. Shorten fh or fit again."
             )
         return forecasts, np.concatenate(rough)
 
 
 def futures(values: np.ndarray, origins: np.ndarray, horizon: int) -> np.ndarray:
-    """The `horizon` steps of `(channel, time)` values from each origin: `(origin, channel, step)`."""
+    """The steps of `(channel, time)` values from each origin: `(origin, channel, step)`."""
     return np.lib.stride_tricks.sliding_window_view(values, horizon, 1).swapaxes(0, 1)[origins]

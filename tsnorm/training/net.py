@@ -49,7 +49,7 @@ class ForecastNet(NeuralNet):
     def get_loss(
         self, y_pred: Output, y_true: Tensor, X: Any = None, training: bool = False
     ) -> Tensor:
-        share: Tensor | float = 1.0
+        share = None
         if y_true.sum().isnan():
             # A missing target is given the forecast's own value, so it pulls on nothing.
             missing = y_true.isnan()
@@ -57,9 +57,10 @@ class ForecastNet(NeuralNet):
             share = (~missing).sum().clamp(min=1) / missing.numel()
         if self.alone:
             return self.module_.normalizer.loss(y_pred.state, y_pred.rescaled(y_true))
-        loss = self.criterion_(y_pred.forecast, y_true) / share
+        loss = self.criterion_(y_pred.forecast, y_true)
+        loss = loss if share is None else loss / share
         if training and self.own_weight:
-            loss = loss + self.own_weight * self.module_.own_loss(y_pred, y_true)
+            loss = loss.add(self.module_.own_loss(y_pred, y_true), alpha=self.own_weight)
         return loss
 
     def run_single_epoch(self, iterator: Any, training: bool, *args: Any, **kwargs: Any) -> None:

@@ -38,5 +38,6 @@ def fit(
     blueprint = Blueprint.settled(request.method, split.checked().train, seasons)
     network, main = blueprint.build().to(trainer.device), schedule(request)
     trainer.first_stage(network, main, FIRST_STAGE_EPOCHS, split.train, split.valid)
-    trainer.run("network", network, main, split.train, split.valid)
+    train = split.train.preparing(network.normalizer.prepare)
+    trainer.run("network", network, main, train, split.valid)
     return Model.trained(blueprint, network, baseline, calibrate(network, split), trainer)

@@ -1,4 +1,4 @@
-"""The linear path in closed form: a blend of simple rules, plus a ridge regression on its errors."""
+"""The linear path in closed form: a blend of simple rules, and ridge regression on its errors."""
 
 from dataclasses import dataclass, replace
 
@@ -48,15 +48,15 @@ class Rows:
     @classmethod
     @torch.no_grad()
     def of(cls, windows: Windows, limit: int, network: AnchoredNetwork | None = None) -> "Rows":
-        """About `limit` rows. With a `network`, its linear path's inputs and what it must supply."""
+        """About `limit` rows. With a `network`, its linear path's inputs and targets."""
         inputs, targets, size = [], [], max(512 // windows.n_channels, 1)
         for batch, future in Batches(windows, size, limit=max(limit // 512, 1)):
             if network is None:
                 loc = batch["past"].mean(-1, keepdim=True)
                 x, y = batch["past"] - loc, future - loc
             else:
-                x, method = network.eval().parts(batch["past"], batch.get("calendar"))
-                x, y = x * method.scale, future - method.loc - method.scale * method.forecast
+                x, method, loc, scale = network.eval().parts(batch["past"], batch.get("calendar"))
+                x, y = x * scale, future - loc - scale * method.forecast
             inputs.append(x.flatten(0, 1).cpu().numpy())
             targets.append(y.flatten(0, 1).cpu().numpy())
         return cls(

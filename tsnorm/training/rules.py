@@ -34,7 +34,7 @@ def _same_phase(seq_len: int, at: np.ndarray, season: int, memory: float) -> np.
 
 
 def rules(seq_len: int, steps: np.ndarray, seasons: list[int]) -> Iterator[np.ndarray]:
-    """The matrices of the rules, for the `steps` ahead (from 1). The first is the naive forecast."""
+    """The matrices of the rules, for the `steps` ahead, counted from 1."""
     flat, time = np.ones(len(steps)), np.arange(seq_len)[:, None] - (seq_len - 1) / 2
     last, mean = _smoothed(seq_len, 1), _smoothed(seq_len, 0)
     slope = time / max((time**2).sum(), 1e-9)

@@ -8,14 +8,14 @@ from typing import Any
 
 import torch
 from skorch import NeuralNet
-from skorch.callbacks import GradientNormClipping, LRScheduler
+from skorch.callbacks import LRScheduler
 from torch import nn
 from torch.optim.lr_scheduler import CosineAnnealingLR, LambdaLR
 from tqdm.auto import tqdm
 
 from tsnorm.checks import check_names, look_up
 from tsnorm.nn import Network
-from tsnorm.training.callbacks import KeepBest, Progress, StepBack
+from tsnorm.training.callbacks import ClipNorm, KeepBest, Progress, StepBack
 from tsnorm.training.net import ForecastNet
 from tsnorm.training.windows import Batches, Windows
 
@@ -36,6 +36,8 @@ class Schedule:
     criterion: Any = "mse"
     decay: str | None = None
     """How the rate falls: "cosine" over `num_epochs`, or "halving" from the third epoch on."""
+    min_gain: float = 0.0
+    """The share by which the validation loss must fall for an epoch to count as better."""
     weight_decay: float = 0.0
     max_norm: float | None = None
     own_weight: float = 1.0
@@ -86,7 +88,7 @@ def make_net(
     elif schedule.decay == "halving":
         ours.append(("lr", LRScheduler(LambdaLR, lr_lambda=_halving)))
     if schedule.max_norm:
-        ours.append(("clip", GradientNormClipping(schedule.max_norm)))
+        ours.append(("clip", ClipNorm(schedule.max_norm)))
     settings: dict[str, Any] = {
         "verbose": 0,
         "iterator_train": Batches,
@@ -135,7 +137,7 @@ class Trainer:
             len(train) and schedule.num_epochs and any(p.requires_grad for p in module.parameters())
         ):
             return 0, 1.0
-        best, back = KeepBest(schedule.patience), StepBack()
+        best, back = KeepBest(schedule.patience, schedule.min_gain), StepBack()
         callbacks = [("progress", Progress(self.bar, stage))]
         if len(valid):
             callbacks += [("best", best), *[("back", back)] * schedule.step_back]

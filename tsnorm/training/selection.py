@@ -26,10 +26,10 @@ def candidate_lengths(request: Request, tracks: Sequence[Track], seasons: list[i
     """A few lengths that the rows allow, in whole seasons where they can be."""
     if request.seq_len:
         return [request.seq_len]
-    longest = longest_input(request, tracks)
-    # A season is worth a longer window than there are otherwise rows for.
-    room = int(np.median([len(track) for track in tracks])) - (request.pred_len or 1)
-    longest = max([longest, *(min(s + s // 4, room - 2) for s in seasons if s + 2 < room)])
+    # One season is worth a longer window than there are otherwise rows for.
+    room = int(np.median([len(track) for track in tracks])) - (request.pred_len or 1) - 2
+    whole_seasons = [min(season + season // 4, room) for season in seasons if season < room]
+    longest = max([longest_input(request, tracks), *whole_seasons])
     if request.method.is_large:
         longest = min(longest, LONGEST_FOR_LARGE)
     lengths = set()

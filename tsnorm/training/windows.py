@@ -1,7 +1,7 @@
 """Windows as views of one tensor, gathered a batch at a time on its device."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +11,9 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 Batch = tuple[dict[str, Tensor], Tensor]
+
+MAX_PREPARED = 2**25
+"""The most numbers kept so as not to compute them each epoch: 128 MB."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,7 @@ class Windows(Dataset):
     pred_len: int
     by_column: bool = False
     """Each column of a window is a sample of its own, with one channel."""
+    prepared: Tensor | None = None
 
     def __len__(self) -> int:
         return len(self.origins) * (len(self.corpus.values) if self.by_column else 1)
@@ -124,6 +128,22 @@ class Windows(Dataset):
     @cached_property
     def _origins(self) -> Tensor:
         return torch.from_numpy(self.origins).to(self.corpus.values.device)
+
+    def preparing(self, prepare: Callable[[Tensor], Tensor | None]) -> "Windows":
+        """With the result of `prepare` on each past and future kept, if memory allows.
+
+        A future with gaps cannot be prepared: what stands in for them changes with the weights.
+        """
+        at, size = self.origins, self.n_channels * (self.seq_len + self.pred_len)
+        if len(self) * size > MAX_PREPARED or self.corpus.missing(at, at + self.pred_len).any():
+            return self
+        parts = []
+        for inputs, future in Batches(self, max(2**18 // size, 1)):
+            before, after = prepare(inputs["past"]), prepare(future)
+            if before is None or after is None:
+                return self
+            parts.append(torch.cat([before, after], -1))
+        return replace(self, prepared=torch.cat(parts))
 
     def spaced(self, limit: int) -> Tensor:
         """At most `limit` sample numbers, spread over time, phases and columns with no pattern."""
@@ -153,6 +173,8 @@ class Windows(Dataset):
         if (calendar := self.corpus.calendar) is not None:
             features = torch.arange(len(calendar), device=index.device)
             inputs["calendar"] = _rows(calendar, features, first, self.seq_len + self.pred_len)
+        if self.prepared is not None:
+            inputs["prepared"] = self.prepared.index_select(0, index)
         return inputs, _rows(values, column, origin, self.pred_len)
 
 

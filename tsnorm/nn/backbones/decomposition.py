@@ -108,6 +108,9 @@ class DecompositionNetwork(Backbone):
         self.decoder_norm = SeasonalNorm(size.d_model)
         self.head = nn.Linear(size.d_model, n_channels)
 
+    def output_layers(self) -> list[nn.Module]:
+        return [self.head, *(layer.get_submodule("trend_head") for layer in self.decoder)]
+
     def forward(self, x: Tensor, context: Context | None = None) -> Tensor:
         calendar, tau, delta = context or Context()
         memory = self.encoder_embedding(x, calendar)

@@ -54,6 +54,13 @@ class Normalizer(nn.Module):
         """`loss`, plus any term on the backbone's `forecast` before it is denormalized."""
         return self.loss(state, future)
 
+    def prepare(self, x: Tensor) -> Tensor | None:
+        """A part of a window or a future, of its shape, that no weight affects, if there is one.
+
+        Training may compute it once, and pass it to `normalize` and `joint_loss` as last argument.
+        """
+        return None
+
     def factors(self, state: Any) -> tuple[Tensor | None, Tensor | None]:
         """The de-stationary factors tau and delta for the backbone's attention, if it has any."""
         return None, None

@@ -111,7 +111,7 @@ class FAN(Normalizer):
         k = options.get("k", "auto")
         return 1 if k == "auto" else 2 * check_count("k", k)
 
-    def main(self, x: Tensor) -> Tensor:
+    def prepare(self, x: Tensor) -> Tensor:
         """The main part of a window or of a future."""
         if not self.frequencies:
             return main_part(x, self.k)
@@ -127,18 +127,20 @@ class FAN(Normalizer):
             return main[..., torch.arange(self.pred_len, device=main.device) % self.seq_len]
         return self.w3(self.w2(torch.cat([self.w1(main).relu(), past], -1)).relu())
 
-    def normalize(self, past: Tensor) -> tuple[Tensor, Tensor]:
-        main = self.main(past)
+    def normalize(self, past: Tensor, main: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        main = self.prepare(past) if main is None else main
         return past - main, self.predict_main(main, past)
 
     def denormalize(self, forecast: Tensor, state: Tensor) -> Tensor:
-        return self.use_backbone * forecast + state
+        return state.add(forecast, alpha=float(self.use_backbone))
 
     def loss(self, state: Tensor, future: Tensor) -> Tensor:
         """The paper's term: the predicted main part against the future's own."""
-        return mse_loss(state, self.main(future))
+        return mse_loss(state, self.prepare(future))
 
-    def joint_loss(self, state: Tensor, future: Tensor, forecast: Tensor) -> Tensor:
+    def joint_loss(
+        self, state: Tensor, future: Tensor, forecast: Tensor, main: Tensor | None = None
+    ) -> Tensor:
         """`loss`, and the authors' code's term: the backbone against the future's residual."""
-        main = self.main(future)
+        main = self.prepare(future) if main is None else main
         return mse_loss(state, main) + self.use_backbone * mse_loss(forecast, future - main)

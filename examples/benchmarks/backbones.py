@@ -1,0 +1,23 @@
+"""Every backbone with every normalizer on ILI (24 steps ahead), with the default recipe."""
+
+from common import Results
+from defaults import long_horizon
+
+from tsnorm import NormalizedForecaster
+from tsnorm.nn import BACKBONES, NORMALIZERS
+
+
+def measure(backbone, normalizer):
+    options = None
+    if normalizer == "stationarization":
+        options = {"destationary": BACKBONES[backbone].destationary}
+    return long_horizon("ILI", "auto", 24, NormalizedForecaster(normalizer, options, backbone))
+
+
+if __name__ == "__main__":
+    results = Results("backbones")
+    for normalizer in NORMALIZERS:
+        for backbone in BACKBONES:
+            results.measure(measure, backbone=backbone, normalizer=normalizer)
+    for figure in ("mse", "seconds"):
+        print(results.table().pivot_table(figure, "backbone", "normalizer", sort=False).round(2))

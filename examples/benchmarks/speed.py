@@ -1,0 +1,121 @@
+"""Time and memory beside sktime's and darts' DLinear, in one run. Run it on an idle machine.
+
+darts is not a dependency: install it and this project into a separate environment.
+"""
+
+import logging
+import multiprocessing
+import resource
+import statistics
+import warnings
+
+import numpy as np
+import pandas as pd
+from common import Results, timed
+from sktime.forecasting.ltsf import LTSFDLinearForecaster
+
+from tsnorm import FANForecaster
+from tsnorm.datasets import load_benchmark
+from tsnorm.evaluation import Protocol
+
+L = H = 96
+
+
+def median_time(function, repeats):
+    return statistics.median(timed(function)[1] for _ in range(repeats))
+
+
+def sktime_dlinear(epochs):
+    return LTSFDLinearForecaster(L, H, num_epochs=epochs, batch_size=32, in_channels=7)
+
+
+def sktime_mse(fitted, protocol):
+    import torch
+
+    rows = torch.tensor(protocol.y.to_numpy()[len(protocol.known) - L :], dtype=torch.float32)
+    windows = rows.unfold(0, L + H, 1).mT
+    with torch.no_grad():
+        return (fitted.network(windows[:, :L]) - windows[:, L:]).square().mean().item()
+
+
+def darts_backtest(protocol):
+    """The seconds of `historical_forecasts` alone. They do not depend on how long it trained."""
+    from darts import TimeSeries
+    from darts.models import DLinearModel
+
+    logging.disable(logging.WARNING)
+    series = TimeSeries.from_dataframe(protocol.y.astype("float32"))
+    quiet = {"enable_progress_bar": False, "enable_model_summary": False, "limit_train_batches": 5}
+    model = DLinearModel(
+        L,
+        H,
+        n_epochs=1,
+        shared_weights=True,
+        use_reversible_instance_norm=True,
+        pl_trainer_kwargs=quiet,
+    )
+    model.fit(series[: protocol.n_train])
+    options = {"forecast_horizon": H, "retrain": False, "last_points_only": False, "verbose": False}
+    return median_time(
+        lambda: model.historical_forecasts(series, start=len(protocol.known), **options), 3
+    )
+
+
+def side_by_side(work, protocol):
+    train = protocol.y.iloc[: protocol.n_train]
+    ours = FANForecaster(seq_len=L, pred_len=H, random_state=0)
+    figures = {"mse": np.nan, "peer_mse": np.nan}
+    if work == "epoch":  # the same training windows, and no validation, on both sides
+        paper = ours.set_params(recipe="paper", k=4, num_epochs=2, validation_size=0)
+        pairs = [
+            (sum(paper.fit(train).history_[:, "dur"]), timed(sktime_dlinear(2).fit, train, fh=H)[1])
+            for _ in range(5)
+        ]
+        seconds, peer = np.median(pairs, 0) / 2
+    elif work.startswith("fit"):
+        ours.set_params(seq_len=L if work == "fit" else None)
+        seconds = median_time(lambda: ours.fit(protocol.known), 3)
+        fitted, peer = timed(sktime_dlinear(10).fit, train, fh=H)
+        figures = {"mse": protocol.score(ours).mse, "peer_mse": sktime_mse(fitted, protocol)}
+    elif work == "backtest":
+        ours.fit(protocol.known)
+        seconds, peer = median_time(lambda: protocol.score(ours).mse, 7), darts_backtest(protocol)
+    else:
+        pair = ours.fit(protocol.known, fh=H), sktime_dlinear(1).fit(train, fh=H)
+        seconds, peer = (median_time(fitted.predict, 101) for fitted in pair)
+    return {"seconds": seconds, "peer_seconds": peer, "ratio": seconds / peer} | figures
+
+
+def _fit_alone(n_rows, n_columns, n_series, horizon):
+    rng, hours = np.random.default_rng(0), np.arange(n_rows * n_series)
+    values = rng.normal(size=(len(hours), n_columns))
+    values += (np.sin(2 * np.pi * hours / 24) * (2 + (hours % 168 < 120)))[:, None]
+    index = pd.MultiIndex.from_product([range(n_series), range(n_rows)]) if n_series > 1 else None
+    seconds = timed(FANForecaster(random_state=0).fit, pd.DataFrame(values, index), fh=horizon)[1]
+    return {"seconds": seconds, "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3}
+
+
+def growth(**size):
+    """A default fit in its own process, whose peak memory includes Python, torch and the data."""
+    with multiprocessing.get_context("forkserver").Pool(1) as pool:
+        return pool.apply(_fit_alone, kwds=size)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    multiprocessing.get_context("forkserver").Pool(1).terminate()  # started while this one is small
+    etth1 = Protocol.of(load_benchmark("ETTh1"), "standard", "ETTh1")
+    FANForecaster().fit(etth1.y.iloc[:100])  # torch imports much of itself on first use
+    for work in ("epoch", "fit", "fit, seq_len chosen", "backtest", "predict"):
+        Results("speed").measure(lambda work: side_by_side(work, etth1), work=work)
+    sizes = [
+        (100_000, 1, 1, 48),
+        (1_000_000, 1, 1, 48),
+        (200, 1, 500, 12),
+        (200, 1, 5000, 12),
+        (17_544, 862, 1, 720),
+    ]
+    for size in sizes:
+        Results("growth").measure(
+            growth, **dict(zip(("n_rows", "n_columns", "n_series", "horizon"), size, strict=True))
+        )
