@@ -229,4 +229,7 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Tiny settings for sktime's estimator checks."""
         tiny = {"num_epochs": 1, "random_state": 0}
-        return [tiny, tiny | {"recipe": "paper", "seq_len": 4, "pred_len": 5}]
+        return [
+            tiny | {"validation_size": 0},
+            tiny | {"recipe": "paper", "seq_len": 4, "pred_len": 5},
+        ]
