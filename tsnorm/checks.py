@@ -42,6 +42,11 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def check_options(name: str, value: Any) -> None:
+    if not isinstance(value, Mapping):
+        raise TypeError(f"{name} must be a dict of options; got {value!r}.")
+
+
 def check_names(what: str, given: Collection[str], valid: Collection[str]) -> None:
     """Raise for the first name in `given` that is not `valid`."""
     for name in given:

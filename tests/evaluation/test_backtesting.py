@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import FORECASTERS, RECIPES, panel, quick, seasonal
-from tsnorm import backtest
+from tsnorm import backtest, forecast_scorer
 from tsnorm.evaluation import Protocol
 
 DAYS = pd.bdate_range("2024-01-01", periods=130)
@@ -90,3 +90,20 @@ def test_the_protocols_split_and_scale_as_published(name, n_rows, protocol, size
     assert (split.n_train, split.n_valid, result.n_windows) == sizes
     basis = split.y if protocol == "fan" else split.y[: split.n_train]
     assert_allclose([basis["y"].mean(), basis["y"].std(ddof=0)], [0, 1], atol=1e-9)
+
+
+def test_a_series_that_was_never_seen_is_not_scaled_by_its_future():
+    forecaster = quick().fit(panel({"a": seasonal(60), "b": seasonal(60)}))
+    with pytest.raises(ValueError, match="has not seen the series 'c'"):
+        backtest(forecaster, panel({"c": seasonal(90)}), start=60, fh=6)
+
+
+def test_the_scorer_takes_each_series_from_its_own_end_and_keeps_the_horizon():
+    known = panel({"a": seasonal(60), "b": seasonal(80)})
+    later = panel({"a": seasonal(64)[60:], "b": seasonal(84)[80:]})
+    forecaster = quick().fit(known, fh=4)
+    expected = -((forecaster.predict() - later) ** 2).mean().item()
+    assert forecast_scorer(forecaster.fit(known, fh=2), later) == pytest.approx(expected)
+    with pytest.raises(NotImplementedError):
+        forecaster.predict([0])
+    assert len(forecaster.predict()) == 4

@@ -196,3 +196,56 @@ def test_panels_covariates_gaps_and_intervals_work_together(normalizer, backbone
     quantiles = forecaster.fit(holes, X).predict_quantiles(6, X, [0.1, 0.5, 0.9])["y"]
     assert (np.diff(quantiles, axis=1) > 0).all()
     assert (abs(quantiles[0.5] / y[~known]["y"] - 1)).mean(skipna=False) < 0.1
+
+
+def test_a_rare_event_that_validation_never_sees_keeps_its_effect():
+    X = pd.DataFrame({"promo": (np.arange(306) % 9 == 0) & (np.arange(306) < 230), "void": 1.0})
+    X.loc[301, "promo"] = True
+    y = seasonal(306) + 50 * X["promo"].rename("y")
+    fitted = quick().fit(y[:300], X)
+    assert fitted.covariates_ == ["promo"]
+    assert_allclose(fitted.predict(6, X), y[300:], rtol=0.15)
+
+
+def test_category_codes_match_as_floats_and_arrays_of_covariates_keep_their_place():
+    codes = np.random.default_rng(0).integers(3, size=306)
+    y, X = seasonal(306) + 20 * codes, pd.DataFrame({"code": pd.Categorical(codes)})
+    fitted = quick().fit(y[:300], X)
+    assert_allclose(fitted.predict(3, X.astype(float)), fitted.predict(3, X))
+    forecast = fitted.update_predict_single(y[300:303].to_numpy(), 3, codes[300:], False)
+    assert_allclose(forecast, y[303:], atol=2)
+
+
+def test_intervals_widen_while_the_latest_values_are_missing():
+    walk = pd.Series(np.random.default_rng(0).normal(size=600).cumsum())
+    fitted, widths = quick().fit(walk), []
+    for stop in (601, 608, 620):
+        fitted.update(pd.Series(np.nan, range(600, stop)), update_params=False)
+        widths.append(np.diff(fitted.predict_interval(1)).item())
+    assert widths[2] > 1.2 * widths[1] > 1.44 * widths[0]
+
+
+def test_a_series_that_starts_with_one_row_gets_its_scale_later():
+    rows = {"new": seasonal(100, level=1e4, index=DAYS[:100])}
+    fitted = quick().fit(panel(uneven())).update(panel(rows)[:1], update_params=False)
+    interval = fitted.update(panel(rows)[1:], update_params=False).predict_interval(6).loc["new"]
+    assert (np.diff(interval) < 2).all()
+
+
+def test_new_series_do_not_shorten_the_window_and_a_series_may_be_a_panel():
+    old = {f"old {i}": seasonal(200, seed=i) for i in range(2)}
+    mixed = panel(old | {f"new {i}": seasonal(8) for i in range(3)})["y"]
+    lengths = [quick(seq_len=None, num_epochs=0).fit(y).seq_len_ for y in (panel(old), mixed)]
+    assert lengths[1] >= lengths[0] / 2 >= 12
+
+
+def test_a_series_shorter_than_the_window_is_tuned_and_gets_fair_intervals():
+    pretrained = quick(seq_len=48).pretrain(panel({i: seasonal(seed=i) for i in range(4)}))
+    tuned = pretrained.fit(seasonal(45))
+    assert "fine-tuning" in tuned.history_[:, "stage"]
+    assert np.diff(tuned.predict_interval(6)).mean() < 2
+
+
+def test_a_panel_whose_time_is_not_its_last_level_is_an_error():
+    with pytest.raises(ValueError, match="time must be the last level"):
+        quick().fit(panel({i: seasonal(60, index=DAYS[:60]) for i in range(3)}).swaplevel())

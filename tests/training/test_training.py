@@ -5,10 +5,10 @@ from copy import deepcopy
 import numpy as np
 import pytest
 import torch
-from skorch.callbacks import Callback
+from skorch.callbacks import Callback, EarlyStopping
 
 from tests.helpers import RECIPES, quick, seasonal
-from tsnorm import FANForecaster, NormalizedForecaster, SANForecaster
+from tsnorm import FANForecaster, NormalizedForecaster, NSTForecaster, SANForecaster
 from tsnorm.nn import Normalizer
 from tsnorm.training import windows
 from tsnorm.training.callbacks import ClipNorm
@@ -189,3 +189,31 @@ def test_a_fit_on_a_gpu_loads_on_the_cpu_with_the_same_forecast(device, recipe):
     X = seasonal(220).to_frame("x")
     expected, fitted.device = fitted.predict(9, X), "cpu"
     np.testing.assert_allclose(deepcopy(fitted).predict(9, X), expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_a_callback_that_watches_validation_stops_only_the_stages_that_have_it(recipe):
+    impatient = {"callbacks": [EarlyStopping(patience=1, threshold=0.99)]}
+    fitted = quick(recipe=recipe, num_epochs=9, net_kwargs=impatient).fit(seasonal())
+    assert fitted.update(seasonal(220)[200:]).history_[:, "stage"].count("network") == 2
+
+
+def test_the_layer_that_starts_at_zero_is_the_last_one_run():
+    class Backwards(torch.nn.Module):
+        def __init__(self, seq_len, pred_len, n_channels):
+            super().__init__()
+            self.last, self.first = torch.nn.LazyLinear(pred_len), torch.nn.Linear(seq_len, 8)
+
+        def forward(self, x):
+            return self.last(self.first(x).relu())
+
+    backbone = quick(backbone=Backwards, num_epochs=0).fit(seasonal()).net_.module_.backbone
+    assert backbone.first.weight.any()
+    assert not backbone.last.weight.any()
+
+
+def test_the_de_stationary_factors_see_the_level_under_the_default_recipe():
+    network, seen = quick(NSTForecaster).fit(seasonal()).net_.module_, []
+    network.normalizer.delta_projector.register_forward_pre_hook(lambda _, x: seen.append(x[1]))
+    network(torch.full((1, 1, 24), 3.0))
+    assert seen[0].item() == 3

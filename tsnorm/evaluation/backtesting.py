@@ -13,11 +13,11 @@ from sktime.datatypes import convert_to
 from tsnorm.checks import check_count
 from tsnorm.forecasters import BaseNormalizedForecaster
 from tsnorm.forecasters.horizon import as_horizon, steps_ahead
-from tsnorm.series.layout import Key, Layout, Run
+from tsnorm.series.layout import Key, Layout, Run, describe
 from tsnorm.series.memory import Record
 from tsnorm.series.validation import tidy
 from tsnorm.training.inference import rounded_up
-from tsnorm.training.model import futures
+from tsnorm.training.windows import futures
 
 CHUNK_VALUES = 2**17
 
@@ -142,7 +142,8 @@ def backtest(
     step : int
         Steps from one origin to the next.
     X : DataFrame, optional
-        Covariates for the rows of `y`, if the forecaster was fitted with them.
+        Covariates for the rows of `y`, if the forecaster was fitted with them. A stamp that
+        is absent from `y` is forecast with typical ones, and not scored.
     batch_size : int, optional
         Windows that go through the network at once. It does not change the result.
 
@@ -168,8 +169,13 @@ def backtest(
     if isinstance(y, pd.Series) and y.name is None:
         y = y.rename(layout.columns[0])
     y = as_frame(y, "y")
-    memory = known.with_rows(y, None if X is None else as_frame(X, "X", numeric=False))
     ends = {key: ticks[-1] for key, _, ticks in layout.split(y.index)}
+    if unseen := [key for key in ends if key not in known.records]:
+        raise ValueError(
+            f"The forecaster has not seen {describe(unseen[0])}, and scaling it by these rows "
+            f"would use their future. Pass its rows before start to update first."
+        )
+    memory = known.with_rows(y, None if X is None else as_frame(X, "X", numeric=False))
     first_tick = layout.grid.first_tick_from(start)
     origins = {
         key: _origins(memory.records[key].run, first_tick, end, steps[-1], step)
@@ -180,7 +186,7 @@ def backtest(
             f"No origin from start={start} on has a row before it and all {steps[-1]} steps of its "
             f"horizon in y, which ends at {y.index[-1]}. Choose another start or a shorter fh."
         )
-    if any(first_tick <= known.records[key].run.end for key in ends if key in known.records):
+    if any(first_tick <= known.records[key].run.end for key in ends):
         warnings.warn(
             f"start={start} is within the rows the forecaster has seen, so errors may be too low.",
             stacklevel=2,

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from tsnorm.series.validation import series_numbers
+
 
 def forecast_scorer(forecaster: Any, y: Any, X: Any = None) -> float:
     """Minus the mean squared error of the forecast for the stamps of `y`, so higher is better.
 
     Pass it as `scoring=`, with a time-ordered `cv`. sktime's own `score` is an error, by which
-    scikit-learn would pick the worst candidate. Missing values of `y` are left out.
+    scikit-learn would pick the worst candidate. Missing values of `y` are left out. An array has
+    no stamps and is taken to follow the training rows, so a `cv` with a gap needs pandas.
 
     Examples
     --------
@@ -23,13 +26,23 @@ def forecast_scorer(forecaster: Any, y: Any, X: Any = None) -> float:
     >>> bool(search.fit(load_airline()).best_score_ < 0)
     True
     """
-    if isinstance(y, pd.Series | pd.DataFrame):
-        stamps = y.index.get_level_values(-1).unique()
-        forecast = forecaster.predict(ForecastingHorizon(stamps, is_relative=False), X)
+    is_pandas = isinstance(y, pd.Series | pd.DataFrame)
+    if not is_pandas:
+        fh = y.shape[-1 if y.ndim == 3 else 0]
+    elif y.index.nlevels > 1:  # each series goes on from its own end
+        fh = int(np.bincount(series_numbers(y.index)).max())
+    else:
+        fh = ForecastingHorizon(y.index, is_relative=False)
+    remembered = forecaster._fh
+    try:
+        forecast = forecaster.predict(fh, X)
+    finally:
+        forecaster._fh = remembered
+    if is_pandas:
+        if (absent := ~y.index.isin(forecast.index)).any():
+            raise ValueError(f"{y.index[absent][0]} does not follow on from its series' last row.")
         forecast = (
             forecast.reindex_like(y) if forecast.ndim == y.ndim else forecast.reindex(y.index)
         )
-    else:
-        forecast = forecaster.predict(len(y), X)
     truth = np.asarray(y, float)
     return -float(np.nanmean((np.asarray(forecast).reshape(truth.shape) - truth) ** 2))

@@ -2,9 +2,9 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from skorch import NeuralNet
 from skorch.history import History
@@ -12,10 +12,10 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from tsnorm.base import Saveable, ScikitLearnMixin
 from tsnorm.forecasters.horizon import as_horizon, steps_ahead
+from tsnorm.forecasters.inputs import labelled, labelled_covariates, tidy_pair
 from tsnorm.forecasters.prediction import predict_frame, quantile_frame
 from tsnorm.forecasters.settings import Settings
 from tsnorm.series.memory import Memory
-from tsnorm.series.validation import tidy
 from tsnorm.training import fitting
 from tsnorm.training.model import Model
 from tsnorm.training.runtime import find_device
@@ -33,8 +33,11 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
     ----------
     seq_len_, pred_len_, k_, slice_len_ : int
         What was given or chosen; the last two where the normalizer has them.
+    covariates_ : list
+        The columns of `X` that were found to have an effect.
     net_ : skorch.NeuralNet
-        The net of the last stage of training. Its `module_` is the torch network.
+        The net of the last stage of training. Its `module_` is the torch network; to
+        forecast, use the forecaster.
     history_ : skorch.history.History
         One row an epoch, with its `stage`, `train_loss` and `valid_loss`.
     """
@@ -76,28 +79,41 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
                 warnings.warn(f"{absent} The model was loaded on the CPU.", stacklevel=2)
 
     @property
+    def _fitted(self) -> Model:
+        self.check_is_fitted()
+        return self._model
+
+    @property
+    def covariates_(self) -> list:
+        used, encoder = self._fitted.baseline.used, self._memory.encoder
+        firsts = accumulate(encoder.groups, initial=0)
+        return [
+            name for name, first in zip(encoder.categories, firsts, strict=False) if first in used
+        ]
+
+    @property
     def seq_len_(self) -> int:
-        return self._model.blueprint.seq_len
+        return self._fitted.blueprint.seq_len
 
     @property
     def pred_len_(self) -> int:
-        return self._model.blueprint.pred_len
+        return self._fitted.blueprint.pred_len
 
     @property
     def k_(self) -> int:
-        return self._model.network.normalizer.k  # type: ignore[return-value]
+        return self._fitted.network.normalizer.k  # type: ignore[return-value]
 
     @property
     def slice_len_(self) -> int:
-        return self._model.network.normalizer.slice_len  # type: ignore[return-value]
+        return self._fitted.network.normalizer.slice_len  # type: ignore[return-value]
 
     @property
     def history_(self) -> History:
-        return History(self._model.history)
+        return History(self._fitted.history)
 
     @property
     def net_(self) -> NeuralNet:
-        model = self._model
+        model = self._fitted
         if model.net is None:
             schedule = self._recipe().schedule(self._request(), model.blueprint.n_channels)
             model.net = make_net(model.network, schedule, model.device)
@@ -105,13 +121,16 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
         return model.net
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
-        X, y = tidy(X, "X", numeric=False), tidy(y, "y", numeric=True)
+        y, X = tidy_pair(y, X)
         return super()._check_X_y(X, y, *args, **kwargs)
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon | None:
         # sktime's version needs a pandas frequency for dates; `steps_ahead` needs only the grid.
         if fh is not None:
-            self._fh = as_horizon(fh)
+            fh = as_horizon(fh)
+            if self.is_fitted:  # a horizon that cannot work must not replace one that can
+                steps_ahead(fh, self._memory.layout.grid, self._memory.ends)
+            self._fh = fh
         elif self.is_fitted and self._fh is None:
             raise ValueError("fh must be passed to fit or to predict, as in predict(fh=[1, 2, 3]).")
         return self._fh
@@ -164,7 +183,8 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
         self.check_is_fitted()
         before = vars(self) | {"_converter_store_y": dict(self._converter_store_y)}
         try:
-            super().update(*self._labelled(y, X), update_params=update_params)
+            y, X = labelled(y, self._memory), labelled_covariates(X, self._memory)
+            super().update(y, X, update_params=update_params)
         except BaseException:
             self.__dict__.update(before)
             raise
@@ -172,33 +192,10 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
         self.__dict__.update({name: before[name] for name in ("_converter_store_y", "_y_metadata")})
         return self
 
-    def _labelled(self, y: Any, X: Any) -> tuple[Any, Any]:
-        """Rows with no stamps follow the cutoff, and a series with no name is the only column."""
-        layout = self._memory.layout
-        if isinstance(y, pd.Series) and y.name is None and len(layout.columns) == 1:
-            return y.rename(layout.columns[0]), X
-        if (
-            isinstance(y, np.ndarray)
-            and y.size
-            and self._y_metadata["mtype"] in ("np.ndarray", "numpy3D")
-        ):
-            y = self._continued(y)
-            X = self._continued(X) if isinstance(X, np.ndarray) else X
-        return y, X
-
-    def _continued(self, rows: np.ndarray) -> pd.DataFrame:
-        """An array as the frame of the steps that follow each series' last."""
-        memory = self._memory
-        rows = rows.swapaxes(1, 2) if rows.ndim == 3 else rows.reshape(1, len(rows), -1)
-        ticks = memory.ends[:, None] + memory.layout.grid.step * np.arange(1, rows.shape[1] + 1)
-        index = memory.layout.index(list(memory.records), ticks)
-        names = [f"var_{i}" for i in range(rows.shape[2])] if index.nlevels > 1 else None
-        return pd.DataFrame(rows.reshape(-1, rows.shape[2]), index, names)
-
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> None:
-        model, memory = self._model, self._memory.with_rows(y, X)
+        model, memory = self._model, self._memory.with_rows(y, X).rescaled(self._memory)
         tracks = memory.tracks(model.blueprint.method.uses_calendar, ahead=model.blueprint.pred_len)
         model = fitting.observe(model, tracks, memory.rows_since(self._memory))
         if update_params:
@@ -210,11 +207,13 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
     ) -> Any:
         """`update`, then `predict`. `X` holds the rows of both."""
+        self.check_is_fitted()
+        X = labelled_covariates(X, self._memory)
         return self.update(y, X, update_params).predict(fh, X)
 
     def _check_X(self, X: Any = None) -> Any:
         """Only forecasts come this way, so an array holds the steps after the cutoff."""
-        return super()._check_X(self._continued(X) if isinstance(X, np.ndarray) else X)
+        return super()._check_X(labelled_covariates(X, self._memory))
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
         return predict_frame(self._model, self._memory, fh, X)

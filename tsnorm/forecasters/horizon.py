@@ -1,6 +1,6 @@
 """From the user's `fh` to steps on each series' grid."""
 
-from datetime import datetime
+from datetime import date
 from numbers import Integral
 from typing import Any
 
@@ -17,8 +17,10 @@ def as_horizon(fh: Any) -> ForecastingHorizon:
     if isinstance(fh, Integral | range):  # before sktime writes out every step
         _check_reach(fh.stop - 1 if isinstance(fh, range) else int(fh))
     dates = fh if isinstance(fh, list) else [fh]
-    if dates and isinstance(dates[0], datetime | pd.Period):
-        fh = pd.Index(dates)
+    if dates and isinstance(dates[0], pd.Period):
+        fh = pd.PeriodIndex(dates)
+    elif dates and isinstance(dates[0], date | np.datetime64):
+        fh = pd.DatetimeIndex(dates)
     fh = fh if isinstance(fh, ForecastingHorizon) else ForecastingHorizon(fh)
     if not len(fh):
         raise ValueError("fh is empty. Give the steps to forecast, such as fh=[1, 2, 3].")

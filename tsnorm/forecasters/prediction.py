@@ -10,8 +10,10 @@ from sktime.forecasting.base import ForecastingHorizon
 from tsnorm.forecasters.horizon import steps_ahead
 from tsnorm.series.layout import Key
 from tsnorm.series.memory import Memory
+from tsnorm.training.conformal import Recent
 from tsnorm.training.inference import rounded_up
 from tsnorm.training.model import Model
+from tsnorm.training.windows import Windows
 
 
 class _Forecast(NamedTuple):
@@ -19,7 +21,7 @@ class _Forecast(NamedTuple):
     steps: np.ndarray
     values: np.ndarray
     """`(series, channel, step)` for every step up to the furthest, z-scored."""
-    roughness: np.ndarray
+    windows: Windows
 
 
 def predict_frame(
@@ -35,10 +37,10 @@ def quantile_frame(
     model: Model, memory: Memory, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
 ) -> pd.DataFrame:
     """One column for each of `alpha`, for each column of the series in turn."""
-    index, steps, values, roughness = _forecast(model, memory, fh, X)
-    quantiles = []
+    index, steps, values, windows = _forecast(model, memory, fh, X)
+    recent, quantiles = Recent.of(windows), []
     for level in alpha:
-        width = model.calibration.half_width(roughness, steps.max(), abs(2 * level - 1))
+        width = model.calibration.half_width(recent, steps.max(), abs(2 * level - 1))
         quantiles.append(_rows(values + np.sign(level - 0.5) * width, steps, memory))
     return pd.DataFrame(np.stack(quantiles, -1).reshape(len(index), -1), index)
 

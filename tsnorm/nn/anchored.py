@@ -1,8 +1,5 @@
 """A method that corrects a linear forecast, instead of starting from nothing."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import torch
 from torch import Tensor, nn
 
@@ -32,21 +29,45 @@ class AnchoredNetwork(Network):
     anchor: Tensor
 
     def __init__(
-        self, normalizer: Normalizer, backbone: nn.Module, seq_len: int, pred_len: int
+        self,
+        normalizer: Normalizer,
+        backbone: nn.Module,
+        seq_len: int,
+        pred_len: int,
+        n_channels: int,
     ) -> None:
         super().__init__(normalizer, backbone, pred_len)
         self.register_buffer("anchor", torch.zeros(2 * seq_len, pred_len))
-        for layer in (*_output_layers(normalizer), *_output_layers(backbone)):
+        for layer in self._output_layers(torch.zeros(2, n_channels, seq_len)):
             for parameter in layer.parameters():
                 nn.init.zeros_(parameter)
+
+    @torch.no_grad()
+    def _output_layers(self, example: Tensor) -> list[nn.Module]:
+        """For each part, the layers that it names, or else the last linear one that it runs."""
+        ran: list[nn.Module] = []
+        linear = [layer for layer in self.modules() if isinstance(layer, nn.Linear | nn.Conv1d)]
+        hooks = [layer.register_forward_hook(lambda m, *_: ran.append(m)) for layer in linear]
+        self.eval().parts(example, None)
+        for hook in hooks:
+            hook.remove()
+        layers = []
+        for part in (self.normalizer, self.backbone):
+            own, named = set(part.modules()), getattr(part, "output_layers", None)
+            layers += named() if named else [layer for layer in ran if layer in own][-1:]
+        return layers
 
     def parts(
         self, past: Tensor, calendar: Tensor | None, alone: bool = False
     ) -> tuple[Tensor, Output, Tensor, Tensor]:
         """The inputs `[x, z]` of the linear path, the method's output, `loc` and `scale`."""
         x, loc, scale = centre(past)
-        z, state = self.normalizer.normalize(x)
-        return torch.cat([x, z], -1), self.finish(z, state, calendar, alone), loc, scale
+        raw = self.normalizer.needs_level
+        z, state = self.normalizer.normalize(past if raw else x)
+        method = self.finish(z, state, calendar, alone)
+        if raw:
+            method = method._replace(forecast=(method.forecast - loc) / scale)
+        return torch.cat([x, z], -1), method, loc, scale
 
     def forward(
         self,
@@ -59,10 +80,3 @@ class AnchoredNetwork(Network):
         linear = loc + scale * (inputs @ self.anchor)
         forecast = linear + scale * method.forecast
         return method._replace(forecast=forecast, loc=linear.detach(), scale=scale)
-
-
-def _output_layers(module: Any) -> Sequence[nn.Module]:
-    """The layers that make a module's output: those it names, or else its last linear one."""
-    if hasattr(module, "output_layers"):
-        return module.output_layers()
-    return [layer for layer in module.modules() if isinstance(layer, nn.Linear | nn.Conv1d)][-1:]

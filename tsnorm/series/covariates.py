@@ -70,6 +70,11 @@ def _width(kinds: list[str] | None) -> int:
     return 1 if kinds is None else len(kinds)
 
 
+def _as_text(values: pd.Series) -> pd.Series:
+    """Codes read the same whether they come as 2 or, next to a missing one, as 2.0."""
+    return values.astype(object).convert_dtypes().astype(str)
+
+
 def _categories(values: pd.Series) -> list[str] | None:
     if values.dtype.kind in "mMc":
         raise TypeError(
@@ -78,7 +83,7 @@ def _categories(values: pd.Series) -> list[str] | None:
         )
     if is_number(values.convert_dtypes().dtype) or values.isna().all():
         return None
-    return list(values.dropna().astype(str).value_counts().index[:MAX_CATEGORIES])
+    return list(_as_text(values.dropna()).value_counts().index[:MAX_CATEGORIES])
 
 
 def _features(X: pd.DataFrame, categories: dict[Any, list[str] | None]) -> np.ndarray:
@@ -92,7 +97,7 @@ def _features(X: pd.DataFrame, categories: dict[Any, list[str] | None]) -> np.nd
             check_finite(X[[name]], numbers[:, None], "X")
             features.append(numbers[None])
         else:
-            code = pd.Index(kinds).get_indexer(X[name].astype(str))
+            code = pd.Index(kinds).get_indexer(_as_text(X[name]))
             features.append(np.where(code < 0, np.nan, code == np.arange(len(kinds))[:, None]))
     return np.concatenate(features)
 

@@ -105,6 +105,17 @@ class Memory:
         """The last tick of each series."""
         return np.array([record.run.end for record in self.records.values()])
 
+    def rescaled(self, earlier: "Memory") -> "Memory":
+        """With a fresh scale for each column that had never moved in `earlier`, and so had none."""
+        records = dict(self.records)
+        for key, old in earlier.records.items():
+            flat = ~(np.abs(old.values - old.loc) > 0).any(1, keepdims=True)
+            if flat.any() and not np.isnan(records[key].values).all(1).any():
+                loc, scale = z_scoring(records[key].values, len(records[key].run))
+                loc, scale = np.where(flat, loc, old.loc), np.where(flat, scale, old.scale)
+                records[key] = replace(records[key], loc=loc, scale=scale)
+        return replace(self, records=records)
+
     def rows_since(self, earlier: "Memory") -> list[int]:
         """How far each series has moved on. One that is new counts as not having moved."""
         return [

@@ -51,6 +51,12 @@ def _in_time_order(data: Any, name: str) -> Any:
             f"{name}.index = pd.to_datetime({name}.index). To go by position: "
             f"{name}.reset_index(drop=True)."
         )
+    outer = [n for n in range(index.nlevels - 1) if index.levels[n].dtype.kind == "M"]
+    if outer and not is_time and times.nunique() < len(index.levels[outer[0]]):
+        raise ValueError(
+            f"Index level {outer[0]} of {name} holds dates, but time must be the last level. "
+            f"Move it there: {name}.swaplevel({outer[0]}, -1)."
+        )
     if times.hasnans:
         raise ValueError(
             f"Row {times.isna().argmax()} of {name} has no time stamp. Give it one, or drop such "

@@ -7,7 +7,7 @@ from typing import Any
 
 from torch import nn
 
-from tsnorm.checks import check_names, look_up
+from tsnorm.checks import check_names, check_options, look_up
 from tsnorm.nn import BACKBONES, NORMALIZERS, Backbone, Network, Normalizer
 from tsnorm.nn.anchored import AnchoredNetwork
 from tsnorm.nn.network import takes_context
@@ -93,7 +93,7 @@ class Blueprint:
         normalizer = method.normalizer_class(**wanted, **method.normalizer_options)
         backbone = method.backbone_class(*sizes.values(), **method.backbone_options)
         if self.anchored:
-            return AnchoredNetwork(normalizer, backbone, self.seq_len, self.pred_len)
+            return AnchoredNetwork(normalizer, backbone, *sizes.values())
         return Network(normalizer, backbone, self.pred_len)
 
 
@@ -118,6 +118,7 @@ def _parameters(cls: type[nn.Module]) -> tuple[list[str], bool]:
 
 
 def _check_options(what: str, cls: type[nn.Module], options: Mapping[str, Any]) -> None:
+    check_options(f"{what}_kwargs", options)
     named, takes_any = _parameters(cls)
     if not takes_any:
         valid = [name for name in named if name not in SIZES]

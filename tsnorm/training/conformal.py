@@ -1,16 +1,15 @@
 """Conformal intervals from the errors on rows that the network had not trained on."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-import torch
 from scipy.special import ndtri
-from torch import Tensor
 
 from tsnorm.nn import Network
 from tsnorm.training.inference import calibrated_steps, roll_out
 from tsnorm.training.split import Split
-from tsnorm.training.windows import Batches
+from tsnorm.training.windows import Windows, futures
 
 LEVELS = np.concatenate([np.linspace(0, 0.98, 50), [0.99, 0.995, 0.999, 1]])
 MAX_ERRORS = 2**20
@@ -23,9 +22,29 @@ PRIOR_WINDOWS = 20
 """How many windows' worth of weight the smooth growth law has at each step."""
 
 
-def roughness(past: Tensor) -> Tensor:
-    """The mean absolute step of each window, `(batch, channel, 1)`: its local scale."""
-    return past.diff(dim=-1).abs().sum(-1, keepdim=True) / max(past.shape[-1] - 1, 1)
+class Recent(NamedTuple):
+    """What each window says about the errors to come. Each field is `(window, channel, 1)`."""
+
+    roughness: np.ndarray
+    """The mean absolute step between known values."""
+    n_steps: np.ndarray
+    gap: np.ndarray
+    """How many values are missing at the end, and so how much further ahead each step really is."""
+    constant: np.ndarray
+
+    @classmethod
+    def of(cls, windows: Windows) -> "Recent":
+        past = futures(windows.corpus.host, windows.origins - windows.seq_len, windows.seq_len)
+        steps, known = np.abs(np.diff(past)), ~np.isnan(past)
+        n_steps = (~np.isnan(steps)).sum(-1, keepdims=True)
+        gap = (known[..., ::-1].cumsum(-1) == 0).sum(-1, keepdims=True)
+        constant = ~(np.abs(past) > 0).any(-1, keepdims=True) & (gap < windows.seq_len)
+        return cls(np.nansum(steps, -1, keepdims=True) / n_steps.clip(1), n_steps, gap, constant)
+
+    def scale(self, typical: np.ndarray) -> np.ndarray:
+        """The local scale: the window's roughness, drawn towards the `typical` one."""
+        trust = np.minimum(self.n_steps / (self.n_steps + 10), 0.8)
+        return trust * self.roughness + (1 - trust) * typical
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +56,6 @@ class Calibration:
 
     typical: np.ndarray
     """`(channel, 1)`: the mean `roughness`, towards which a window's own is drawn."""
-    trust: float
-    """The weight of a window's own `roughness`."""
     sizes: np.ndarray
     """`(channel, step)`."""
     growth: np.ndarray
@@ -49,31 +66,31 @@ class Calibration:
     drift: np.ndarray | float = 1.0
     """`(channel, 1)`: the errors on rows that came by update, over the size expected of them."""
 
-    def after(self, errors: np.ndarray, rough: np.ndarray, n_rows: float) -> "Calibration":
+    def after(self, errors: np.ndarray, recent: Recent, n_rows: float) -> "Calibration":
         """Adjusted by the `(window, channel, step)` absolute errors on `n_rows` new rows."""
         pred_len = errors.shape[-1]
-        expected = _local_scale(rough, self.typical, self.trust) * self.sizes[:, :pred_len]
+        expected = recent.scale(self.typical) * self._sizes(recent, pred_len)
+        errors = np.where(recent.constant, np.nan, errors)
         known = ~np.isnan(errors)
         total = np.nansum(np.minimum(errors / expected, MAX_SCORE), (0, 2))[:, None]
         count = known.sum((0, 2))[:, None]
         weight = (count > 0) * -np.expm1(-n_rows / (MEMORY * pred_len + MEMORY_ROWS))
         return replace(self, drift=(1 - weight) * self.drift + weight * total / count.clip(1))
 
-    def half_width(self, rough: np.ndarray, horizon: int, coverage: float) -> np.ndarray:
-        """`(window, channel, horizon)`, for windows of `roughness` `rough`."""
-        steps, measured = np.arange(1, horizon + 1), self.sizes.shape[1]
-        sizes = self.sizes[:, np.minimum(steps, measured) - 1]
-        sizes = sizes * np.maximum(steps / measured, 1) ** self.growth
+    def _sizes(self, recent: Recent, horizon: int) -> np.ndarray:
+        steps, measured = recent.gap + np.arange(1, horizon + 1), self.sizes.shape[1]
+        sizes = np.take_along_axis(self.sizes[None], np.minimum(steps, measured) - 1, -1)
+        return sizes * np.maximum(steps / measured, 1) ** self.growth
+
+    def half_width(self, recent: Recent, horizon: int, coverage: float) -> np.ndarray:
+        """`(window, channel, horizon)`. It is zero for a series that has never moved."""
         # Of n scores the largest covers n / (n + 1). Beyond that, a normal tail is assumed.
         known = ndtri((1 + LEVELS * self.n_rows / (self.n_rows + 1)) / 2)
         wanted = ndtri((1 + min(coverage, 1 - 1e-12)) / 2)
         score = np.array([[np.interp(wanted, known, row)] for row in self.scores])
         score = score * max(wanted / known[-1], 1) * (coverage > 0)
-        return _local_scale(rough, self.typical, self.trust) * sizes * score * self.drift
-
-
-def _local_scale(rough: np.ndarray, typical: np.ndarray, trust: float) -> np.ndarray:
-    return trust * rough + (1 - trust) * typical
+        size = recent.scale(self.typical) * self._sizes(recent, horizon)
+        return size * score * self.drift * ~recent.constant
 
 
 def calibrate(network: Network, split: Split) -> Calibration:
@@ -84,22 +101,29 @@ def calibrate(network: Network, split: Split) -> Calibration:
     valid, pred_len = replace(split.valid, by_column=False), network.pred_len
     horizon = calibrated_steps(pred_len)
     limit = int(np.clip(MAX_ERRORS // (valid.n_channels * horizon), 32, 2048))
-    if len(valid) >= MIN_WINDOWS:
-        windows = replace(valid, pred_len=horizon)
-        batches = list(roll_out(network, windows, limit=limit))
-    else:
+    is_scarce = len(valid) < MIN_WINDOWS
+    if is_scarce:
         corpus = valid.corpus
-        origins = corpus.origins(np.ones_like(corpus.lengths), corpus.lengths - 1)
-        windows = replace(valid, origins=origins, pred_len=horizon)
-        batches = [(x["past"], x["past"][..., -1:], y) for x, y in Batches(windows, limit, limit=1)]
-    rough = torch.cat([roughness(past) for past, _, _ in batches]).cpu().numpy()
-    errors = torch.cat([(future - forecast).abs() for _, forecast, future in batches]).cpu().numpy()
-    typical = np.where(rough.any(0), rough.mean(0), 1.0)
-    trust = min(0.8, (valid.seq_len - 1) / (valid.seq_len + 9))
-    errors = errors / _local_scale(rough, typical, trust)
+        valid = replace(
+            valid, origins=corpus.origins(np.ones_like(corpus.lengths), corpus.lengths - 1)
+        )
+    windows = replace(
+        valid, origins=valid.origins[valid.spaced(limit).cpu().numpy()], pred_len=horizon
+    )
+    if is_scarce:
+        inputs, future = windows[windows.spaced(limit)]
+        errors = (future - inputs["past"][..., -1:]).abs().cpu().numpy()
+    else:
+        errors = np.concatenate(
+            [(y - f).abs().cpu().numpy() for f, y in roll_out(network, windows)]
+        )
+    recent = Recent.of(windows)
+    typical = (recent.roughness * recent.n_steps).sum(0) / recent.n_steps.sum(0).clip(1)
+    typical = np.where(typical > 0, typical, 1.0)
+    errors = np.where(recent.constant, np.nan, errors / recent.scale(typical))
     sizes, growth = _sizes(errors)
     scores = [_quantiles(column) for column in (errors / np.maximum(sizes, 1e-30)).swapaxes(0, 1)]
-    return Calibration(typical, trust, sizes, growth, np.array(scores), len(windows))
+    return Calibration(typical, sizes, growth, np.array(scores), len(valid))
 
 
 def _sizes(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -77,18 +77,28 @@ def learn_effect(
         effect = Effect(len(baseline.features(tracks[0])), len(tracks[0].values))
         probe = Probe(effect, *lengths).to(trainer.device)
         trainer.run("covariates", probe, SCHEDULE, split.train, split.valid)
-        useful = _useful(probe, split.valid, [len(column) for column in columns])
+        widths = [len(column) for column in columns]
+        # A rare event may not occur in the validation rows, so the training rows speak for it.
+        rare = [_is_rare(np.hstack([track.covariates[c] for track in tracks])) for c in columns]
+        useful = _useful(probe, split.valid, widths) | (
+            rare & _useful(probe, split.train, widths, 2)
+        )
         if all(useful):
             return replace(baseline, effect=effect.cpu())
         columns = [column for column, keep in zip(columns, useful, strict=True) if keep]
     return Baseline()
 
 
+def _is_rare(features: np.ndarray) -> bool:
+    """Whether a covariate nearly always has the same value."""
+    return bool((features == np.median(features, 1, keepdims=True)).all(0).mean() > 0.8)
+
+
 @torch.no_grad()
-def _useful(probe: Probe, valid: Windows, groups: list[int]) -> list[bool]:
+def _useful(probe: Probe, valid: Windows, groups: list[int], strictness: int = 1) -> np.ndarray:
     """Whether each covariate beats those of other windows, by a margin and beyond chance."""
     if len(valid) < 2:
-        return [True] * len(groups)
+        return np.ones(len(groups), bool)
     inputs, future = valid[valid.spaced(1024)]
 
     def errors(features: Tensor) -> Tensor:
@@ -100,5 +110,5 @@ def _useful(probe: Probe, valid: Windows, groups: list[int]) -> list[bool]:
         shuffled[:, rows] = shuffled[torch.randperm(len(shuffled)), rows]
         rise = errors(shuffled) - known
         chance = 2 * rise.std() / min(len(rise), max(len(valid) / valid.pred_len, 4)) ** 0.5
-        useful.append(bool(rise.mean() > max(MIN_GAIN * known.mean(), chance)))
-    return useful
+        useful.append(bool(rise.mean() > strictness * max(MIN_GAIN * known.mean(), chance)))
+    return np.array(useful)

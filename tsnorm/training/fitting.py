@@ -11,14 +11,14 @@ import numpy as np
 from tsnorm.nn import Network
 from tsnorm.training import paper
 from tsnorm.training.auto import AutoRecipe
-from tsnorm.training.conformal import MEMORY, calibrate
+from tsnorm.training.conformal import MEMORY, Recent, calibrate
 from tsnorm.training.covariates import learn_effect
-from tsnorm.training.model import Model, futures
+from tsnorm.training.model import Model
 from tsnorm.training.request import Request
 from tsnorm.training.schedule import Trainer
 from tsnorm.training.seasons import find_seasons
 from tsnorm.training.split import Split, check_rows, choose_pred_len
-from tsnorm.training.windows import Track
+from tsnorm.training.windows import Track, futures
 
 RECIPES: dict[str, Any] = {"auto": AutoRecipe(), "paper": paper}
 """Each has the `schedule` and `fit` of `AutoRecipe`."""
@@ -52,6 +52,7 @@ def fine_tune(
     trainer: Trainer,
 ) -> Model:
     """Train a copy of a pretrained `model` on other series, for as long as that helps."""
+    check_rows(Request(request.method), max(map(len, tracks)))
     blueprint, n_channels = model.blueprint, len(tracks[0].values)
     if n_channels != blueprint.n_channels and not (
         blueprint.n_channels == 1 and blueprint.method.channelwise
@@ -100,9 +101,12 @@ def observe(model: Model, tracks: Sequence[Track], n_new: Sequence[int]) -> Mode
         truth = np.full((len(track.values), len(track) + horizon), np.nan, np.float32)
         truth[:, first : len(track)] = track.values[:, first:]
         truths.append(futures(truth, origins[-1], horizon))
-    forecasts, rough = model.forecast([tracks[i] for i in chosen], origins, horizon)
+    forecasts, windows = model.forecast([tracks[i] for i in chosen], origins, horizon)
     errors = np.abs(np.concatenate(truths) - forecasts)
-    return replace(model, calibration=model.calibration.after(errors, rough, float(np.mean(n_new))))
+    return replace(
+        model,
+        calibration=model.calibration.after(errors, Recent.of(windows), float(np.mean(n_new))),
+    )
 
 
 def _seasons(tracks: Sequence[Track]) -> list[int]:
@@ -116,6 +120,11 @@ def _resume(
     trainer.history = [row for row in model.history if row["stage"] != "update"]
     blueprint = model.blueprint
     split = Split.of(
-        tracks, request, (blueprint.seq_len, blueprint.pred_len), trainer.device, ragged=True
+        tracks,
+        request,
+        (blueprint.seq_len, blueprint.pred_len),
+        trainer.device,
+        ragged=True,
+        padded=True,
     )
     return deepcopy(model.network).to(trainer.device), split.by_column(blueprint.n_channels == 1)

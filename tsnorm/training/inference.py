@@ -25,17 +25,17 @@ def calibrated_steps(pred_len: int) -> int:
 
 @torch.no_grad()
 def roll_out(
-    network: Network, windows: Windows, batch_size: int | None = None, limit: int | None = None
-) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-    """Batches of past, forecast and true future, for at most about `limit` windows.
+    network: Network, windows: Windows, batch_size: int | None = None
+) -> Iterator[tuple[Tensor, Tensor]]:
+    """Batches of forecasts and true futures.
 
     `windows.pred_len` is a multiple of the network's; forecasts are fed back to reach it.
     """
     network.eval()
     seq_len, pred_len = windows.seq_len, network.pred_len
     fitting = BATCH_VALUES // (windows.n_channels * (seq_len + windows.pred_len))
-    batch_size = batch_size or min(max(fitting, 1), 512, limit or 512)
-    for inputs, future in Batches(windows, batch_size, limit=limit and limit // batch_size):
+    batch_size = batch_size or min(max(fitting, 1), 512)
+    for inputs, future in Batches(windows, batch_size):
         window = past = inputs["past"]
         calendar = inputs.get("calendar")
         pieces: list[Tensor] = []
@@ -45,4 +45,4 @@ def roll_out(
             dates = None if calendar is None else calendar[..., done : done + seq_len + pred_len]
             pieces.append(network(window, dates).forecast)
         # Only a series that has never moved is zero throughout once z-scored. It stays put.
-        yield past, torch.cat(pieces, -1) * past.any(-1, keepdim=True), future
+        yield torch.cat(pieces, -1) * past.any(-1, keepdim=True), future

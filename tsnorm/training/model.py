@@ -10,11 +10,11 @@ import torch
 from tsnorm.nn import Network
 from tsnorm.training.baseline import Baseline, without
 from tsnorm.training.blueprint import Blueprint
-from tsnorm.training.conformal import Calibration, roughness
+from tsnorm.training.conformal import Calibration
 from tsnorm.training.inference import roll_out, rounded_up
 from tsnorm.training.net import ForecastNet
 from tsnorm.training.schedule import Trainer
-from tsnorm.training.windows import Corpus, Track, Windows
+from tsnorm.training.windows import Corpus, Track, Windows, futures
 
 
 @dataclass(eq=False)
@@ -51,10 +51,10 @@ class Model:
         origins: Sequence[np.ndarray],
         horizon: int,
         batch_size: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, Windows]:
         """Forecast each track from each of its `origins`, the rows at which a forecast starts.
 
-        Returns the forecasts, `(origin, channel, horizon)`, and the `roughness` of their windows.
+        Returns the forecasts, `(origin, channel, horizon)`, and the windows they were made from.
         """
         seq_len, steps = self.blueprint.seq_len, rounded_up(horizon, self.blueprint.pred_len)
         baselines = [self.baseline.of(track, horizon) for track in tracks]
@@ -62,12 +62,9 @@ class Model:
         corpus = Corpus(rest, seq_len, steps, self.device)
         at = np.concatenate([start + o for start, o in zip(corpus.starts, origins, strict=True)])
         forecasts = np.empty((len(at), len(corpus.values), horizon), np.float32)
-        rough, done = [], 0
-        for past, batch, _ in roll_out(
-            self.network, Windows(corpus, at, seq_len, steps), batch_size
-        ):
+        windows, done = Windows(corpus, at, seq_len, steps), 0
+        for batch, _ in roll_out(self.network, windows, batch_size):
             forecasts[done : done + len(batch)] = batch[..., :horizon].cpu().numpy()
-            rough.append(roughness(past).cpu().numpy())
             done += len(batch)
         parts = np.split(forecasts, np.cumsum([len(o) for o in origins])[:-1])
         for part, baseline, rows in zip(parts, baselines, origins, strict=True):
@@ -78,9 +75,4 @@ class Model:
                 "The forecast is not finite: it diverged while being fed back, or the latest "
                 "values are far outside those given to fit. Shorten fh or fit again."
             )
-        return forecasts, np.concatenate(rough)
-
-
-def futures(values: np.ndarray, origins: np.ndarray, horizon: int) -> np.ndarray:
-    """The steps of `(channel, time)` values from each origin: `(origin, channel, step)`."""
-    return np.lib.stride_tricks.sliding_window_view(values, horizon, 1).swapaxes(0, 1)[origins]
+        return forecasts, windows

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tsnorm.checks import MAX_LENGTH, check_count, check_number
+from tsnorm.checks import MAX_LENGTH, check_count, check_number, check_options
 from tsnorm.training.blueprint import Method
 from tsnorm.training.schedule import Schedule
 from tsnorm.training.windows import Track
@@ -42,6 +42,9 @@ class Request:
             check_count("num_epochs", self.num_epochs, least=0)
         if self.lr is not None:
             check_number("lr", self.lr)
+        check_options("net_kwargs", self.net_kwargs or {})
+        if not isinstance((self.net_kwargs or {}).get("callbacks") or [], list | tuple):
+            raise TypeError("net_kwargs['callbacks'] must be a list of skorch callbacks.")
         size = self.validation_size
         if size is not None:
             check_number("validation_size", size, zero=True)

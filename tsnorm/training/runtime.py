@@ -28,7 +28,7 @@ def find_device(name: str | torch.device) -> torch.device:
     advice = f"Use device='auto' or one of {present}."
     try:
         device = torch.device(name)
-    except RuntimeError:
+    except (RuntimeError, TypeError):
         raise ValueError(f"Unknown device {name!r}. {advice}") from None
     if (device.index or 0) >= counts.get(device.type, 0):
         raise ValueError(f"The device {name!r} is not available on this machine. {advice}")

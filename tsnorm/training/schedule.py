@@ -77,6 +77,17 @@ def _net_kwargs(schedule: Schedule) -> dict[str, Any]:
     return deepcopy(dict(schedule.net_kwargs))
 
 
+def _without_monitors(schedule: Schedule) -> Schedule:
+    """For a stage with no validation rows: without the user's callbacks that watch them."""
+
+    def watches(item: Any) -> bool:
+        callback = item[1] if isinstance(item, tuple) else item
+        return str(getattr(callback, "monitor", "")).startswith("valid_")
+
+    kept = [item for item in schedule.net_kwargs.get("callbacks") or [] if not watches(item)]
+    return replace(schedule, net_kwargs={**schedule.net_kwargs, "callbacks": kept})
+
+
 def make_net(
     module: nn.Module, schedule: Schedule, device: torch.device, *callbacks: tuple[str, Any]
 ) -> ForecastNet:
@@ -141,6 +152,8 @@ class Trainer:
         callbacks = [("progress", Progress(self.bar, stage))]
         if len(valid):
             callbacks += [("best", best), *[("back", back)] * schedule.step_back]
+        else:
+            schedule = _without_monitors(schedule)
         net = make_net(module, schedule, self.device, *callbacks)
         net.partial_fit((train, valid))
         self.net = net if isinstance(module, Network) else None

@@ -9,7 +9,7 @@ import torch
 from tsnorm.training.baseline import Baseline
 from tsnorm.training.request import Request
 from tsnorm.training.ridge import PENALTIES, SHARPNESS, Rows, evidence, solve
-from tsnorm.training.split import Split, longest_input, shortest_input
+from tsnorm.training.split import Split, longest_input, shortest_input, typical_length
 from tsnorm.training.windows import Track
 
 LENGTHS = (16, 32, 64, 128, 256, 512)
@@ -27,7 +27,7 @@ def candidate_lengths(request: Request, tracks: Sequence[Track], seasons: list[i
     if request.seq_len:
         return [request.seq_len]
     # One season is worth a longer window than there are otherwise rows for.
-    room = int(np.median([len(track) for track in tracks])) - (request.pred_len or 1) - 2
+    room = typical_length(tracks) - (request.pred_len or 1) - 2
     whole_seasons = [min(season + season // 4, room) for season in seasons if season < room]
     longest = max([longest_input(request, tracks), *whole_seasons])
     if request.method.is_large:

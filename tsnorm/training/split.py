@@ -41,9 +41,15 @@ def choose_pred_len(request: Request, horizon: int | None, seasons: list[int], n
     return max(1, min(horizon, room))
 
 
+def typical_length(tracks: Sequence[Track]) -> int:
+    """The length of the series that the middle row is in, so that a few new ones count little."""
+    lengths = np.sort([len(track) for track in tracks])
+    return int(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])
+
+
 def longest_input(request: Request, tracks: Sequence[Track]) -> int:
     """The longest window that leaves a typical series as many windows as that is long."""
-    n_rows = int(np.median([len(track) for track in tracks]))
+    n_rows = typical_length(tracks)
     return max((n_rows - int(request.validation_rows(n_rows)) - (request.pred_len or 1)) // 2, 2)
 
 
@@ -71,19 +77,24 @@ class Split:
         device: torch.device,
         *,
         ragged: bool = False,
+        padded: bool = False,
     ) -> "Split":
-        """With `ragged`, scarce validation windows are joined by those that run past the end."""
+        """With `ragged`, scarce validation windows are joined by those that run past the end.
+
+        With `padded`, series too short for whole windows train on windows padded at the front.
+        """
         seq_len, pred_len = lengths
         corpus = Corpus(tracks, seq_len, calibrated_steps(pred_len), device)
         n = corpus.lengths
-        n_valid = np.clip(request.validation_rows(n), 0, np.maximum(n - seq_len - pred_len, 0))
+        least = np.minimum(seq_len, n // 3 + 1) if padded else seq_len
+        n_valid = np.clip(request.validation_rows(n), 0, np.maximum(n - least - pred_len, 0))
 
         def windows(first: np.ndarray, last: np.ndarray) -> Windows:
             return Windows(corpus, corpus.origins(first, last), seq_len, pred_len).observed()
 
         def training(n_rows: np.ndarray) -> Windows:
             # A series shorter than a window gives the one sample it can, padded at the front.
-            return windows(np.clip(n_rows - pred_len, 1, seq_len), n_rows - pred_len)
+            return windows(np.clip(n_rows - pred_len, 1, least), n_rows - pred_len)
 
         if not len(training(n - n_valid)):
             n_valid = np.zeros_like(n)

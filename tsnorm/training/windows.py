@@ -78,6 +78,11 @@ class Corpus:
         return torch.from_numpy(latest).to(self.values.device)
 
 
+def futures(values: np.ndarray, origins: np.ndarray, horizon: int) -> np.ndarray:
+    """The steps of `(channel, time)` values from each origin: `(origin, channel, step)`."""
+    return np.lib.stride_tricks.sliding_window_view(values, horizon, 1).swapaxes(0, 1)[origins]
+
+
 def fill_gaps(past: Tensor) -> Tensor:
     """Interpolate inside each window and hold its ends, so nothing after the origin is used."""
     length, missing = past.shape[-1], past.isnan()

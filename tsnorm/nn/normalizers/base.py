@@ -20,6 +20,9 @@ class Normalizer(nn.Module):
     published_training: ClassVar[str | None] = None
     """The paper whose training `recipe="paper"` follows. None leaves that to the backbone."""
 
+    needs_level: ClassVar[bool] = False
+    """True if it standardizes by itself and uses what that removes, so nothing may do it first."""
+
     first_stage_lr: float | None = None
     """If set, it is first trained alone on its `loss` at this rate, and then frozen."""
 

@@ -64,6 +64,7 @@ class Stationarization(Normalizer):
     """
 
     published_training = "nst"
+    needs_level = True
 
     def __init__(
         self, seq_len: int, n_channels: int, *, destationary: bool = True, width: int = 32
