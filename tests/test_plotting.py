@@ -5,9 +5,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import TrendForecaster
 
-from tsnorm import FANTransformer, RevINTransformer, SANForecaster, backtest, plotting
+from tsnorm import (
+    FANTransformer,
+    FrequencyDerivativeTransformer,
+    RevINTransformer,
+    SANForecaster,
+    backtest,
+    plotting,
+)
 
 plt = pytest.importorskip("matplotlib.pyplot")
 plt.switch_backend("agg")
@@ -173,3 +181,24 @@ def test_the_package_imports_without_any_extra():
         "sys.modules.update(dict.fromkeys(extras)); import tsnorm; tsnorm.plotting.plot_forecast"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_pipeline_that_refuses_intervals_is_drawn_without_them():
+    pipeline = (FrequencyDerivativeTransformer() * NaiveForecaster()).fit(Y, fh=[1, 2])
+    ax = plotting.plot_forecast(pipeline, Y)
+    assert_allclose(drawn(ax, "forecast"), pipeline.predict())
+    assert not ax.collections
+
+
+def test_a_forecast_is_drawn_against_its_own_column():
+    frame, naive = pd.DataFrame({"other": -Y, "load": Y}), NaiveForecaster().fit(Y, fh=[1, 2])
+    assert_allclose(drawn(plotting.plot_forecast(naive, frame, n_history=5), "observed"), Y[-5:])
+    with pytest.raises(ValueError, match="Unknown column 'other'"):
+        plotting.plot_forecast(naive, frame, column="other")
+
+
+def test_a_forecast_needs_a_forecaster_and_its_kind_of_stamps(fitted):
+    with pytest.raises(TypeError, match="fitted sktime forecaster"):
+        plotting.plot_forecast("fan", Y)
+    with pytest.raises(TypeError, match="time stamps of y have type"):
+        plotting.plot_forecast(fitted, Y.to_period())

@@ -5,11 +5,13 @@ picks one, and of a panel, `series` picks one; by default it is the first, and t
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster
 
 from tsnorm.checks import check_count, check_names, look_up, require
 from tsnorm.evaluation import Backtest
@@ -69,19 +71,32 @@ def plot_forecast(
     'Number of airline passengers'
     """
     require("matplotlib", "plots")
-    forecasts = as_frame(forecaster.predict(fh, X), "the forecast")
-    truth, label = _pick(y, column, series)
-    series = _first_series(y) if series is None else series
-    name = truth.name if forecasts.shape[1] > 1 else None
+    if not isinstance(forecaster, BaseForecaster):
+        raise TypeError(f"plot_forecast needs a fitted sktime forecaster; got {forecaster!r}.")
+    forecasts, y = as_frame(forecaster.predict(fh, X), "the forecast"), as_frame(y, "y")
+    if forecasts.shape[1] == 1 and (y.shape[1] == 1 or forecasts.columns[0] not in y):
+        truth, label = _pick(y, column, series)
+        name = None  # a lone column needs no name to be matched
+    else:
+        name = next((c for c in y if c in forecasts), y.columns[0]) if column is None else column
+        truth, label = _pick(y, name, series)
+    if series is None and y.index.nlevels > 1:
+        series = y.index.droplevel(-1)[0]
     forecast, _ = _pick(forecasts, name, series, on_grid=False)
+    if truth.index.inferred_type != forecast.index.inferred_type:
+        raise TypeError(
+            f"The time stamps of y have type {truth.index.dtype}, but the forecast's have type "
+            f"{forecast.index.dtype}. Give the y that the forecaster was fitted on."
+        )
     bands = {}
     if coverage is not None and forecaster.get_tag("capability:pred_int", False, raise_error=False):
-        levels = sorted(np.atleast_1d(coverage).tolist(), reverse=True)
-        bounds = forecaster.predict_interval(fh, X, levels)
-        variable = bounds.columns[0][0] if name is None else name
-        for level in levels:
-            sides = [(variable, level, side) for side in ("lower", "upper")]
-            bands[level] = [_pick(bounds, side, series, on_grid=False)[0] for side in sides]
+        levels = sorted(map(float, np.atleast_1d(coverage)), reverse=True)
+        with suppress(NotImplementedError):  # a pipeline has the tag even if a step refuses bounds
+            bounds = forecaster.predict_interval(fh, X, levels)
+            variable = name if forecasts.shape[1] > 1 else bounds.columns[0][0]
+            for level in levels:
+                sides = [(variable, level, side) for side in ("lower", "upper")]
+                bands[level] = [_pick(bounds, side, series, on_grid=False)[0] for side in sides]
 
     ax, n_before = _axes(ax), int((truth.index < forecast.index[0]).sum())
     truth = truth.iloc[max(n_before - _n_shown(n_history, len(forecast)), 0) :]
@@ -336,11 +351,6 @@ def _amplitudes(y: pd.Series, length: int) -> np.ndarray:
     amplitudes = np.abs(np.fft.rfft(windows_of(y.to_numpy(), length), norm="forward"))
     amplitudes[:, 1 : (length + 1) // 2] *= 2
     return amplitudes[:, 1:]
-
-
-def _first_series(y: Any) -> Any:
-    index = as_frame(y, "y").index
-    return index.droplevel(-1)[0] if index.nlevels > 1 else None
 
 
 def _pick(y: Any, column: Any, series: Any, on_grid: bool = True) -> tuple[pd.Series, str]:

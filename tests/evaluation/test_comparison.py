@@ -177,7 +177,7 @@ def test_only_long_runs_show_progress(capsys, monkeypatch):
     [
         ({"forecasters": ["fann"]}, ValueError, "Unknown normalizer 'fann'"),
         ({"forecasters": [FANForecaster]}, TypeError, "must be an sktime forecaster"),
-        ({"fh": 60}, ValueError, "Nothing can be scored"),
+        ({"fh": 60}, ValueError, "61 rows are needed and 60 were given"),
         ({"start": "2030"}, ValueError, "Nothing can be scored"),
         ({"y": wave().where(wave().index < "2024-02-01")}, ValueError, "no values to score"),
         ({"step": 0}, ValueError, "step must be at least 1"),

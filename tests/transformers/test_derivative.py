@@ -66,3 +66,9 @@ def test_conformal_intervals_around_the_pipeline_are_ordered():
     pipeline = FrequencyDerivativeTransformer() * NaiveForecaster()
     conformal = ConformalIntervals(pipeline, initial_window=30).fit(RISING_WAVE[:40], fh=[1, 2])
     assert (np.diff(conformal.predict_interval().to_numpy(), axis=1) > 0).all()
+
+
+def test_a_zero_derivative_settles_about_half_the_last_slope_beyond_the_last_value():
+    fitted = FrequencyDerivativeTransformer().fit(pd.Series(10.0 * T))
+    restored = fitted.inverse_transform(pd.Series(0.0, range(200, 224)))
+    assert_allclose(restored, 1990 + 10 / 2, atol=1.5)

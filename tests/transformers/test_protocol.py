@@ -91,3 +91,18 @@ def test_forecasts_a_panel_with_unequal_ends(make, y):
     forecast = fitted.inverse_transform(pd.concat(ahead, names=["shop"]).to_frame("load"))
     for key, part in parts.items():
         assert_allclose(forecast.loc[key], part.mean(), atol=4)
+
+
+@pytest.mark.parametrize("index", [None, range(100, 580), range(0, 960, 2)])
+def test_an_array_is_refused_after_a_fit_on_other_stamps(make, y, index):
+    fitted = make().fit(y if index is None else y.set_axis(index))
+    for method in (fitted.transform, fitted.inverse_transform):
+        with pytest.raises(TypeError, match="rows cannot be placed"):
+            method(y.to_numpy())
+
+
+def test_none_and_a_panel_in_a_series_get_their_remedies(make, y):
+    with pytest.raises(TypeError, match="y is None"):
+        make().fit(y).update(None)
+    with pytest.raises(TypeError, match="to_frame"):
+        make().fit(pd.concat({"a": y, "b": y}))

@@ -49,6 +49,11 @@ class Trial:
         values, steps = layout.values(y), relative_steps(fh, layout)
         Encoder.of(X).encode(X, y.index, needed=~np.isnan(values).all(0))  # names what X lacks
         runs, horizon = layout.runs(y.index, values), int(steps[-1])
+        if horizon >= (longest := max(map(len, runs.values()))):
+            raise ValueError(
+                f"y is too short: fh reaches {horizon} steps ahead, so {horizon + 1} rows are "
+                f"needed and {longest} were given. Give more rows or a shorter fh."
+            )
         first = (
             _default_start(runs, horizon) if start is None else layout.grid.first_tick_from(start)
         )

@@ -1,10 +1,12 @@
 """sktime's transformer protocol, for anything that is undone from a remembered history."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_integer_dtype
 from sktime.transformations.base import BaseTransformer
 
 from tsnorm.base import Saveable, ScikitLearnMixin
@@ -43,6 +45,10 @@ class BaseHistoryTransformer(Saveable, ScikitLearnMixin, BaseTransformer):
         return {}
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if X is None:
+            raise TypeError("y is None. Give a pandas Series or DataFrame.")
+        if isinstance(X, pd.Series) and X.index.nlevels > 1:
+            raise TypeError("sktime takes a panel only as a DataFrame. Use y.to_frame().")
         return super()._check_X_y(tidy(X, "y", numeric=True), y, *args, **kwargs)
 
     def _fit(self, X: pd.DataFrame, y: Any = None) -> None:
@@ -74,22 +80,34 @@ class BaseHistoryTransformer(Saveable, ScikitLearnMixin, BaseTransformer):
 
     def transform(self, X: Any, y: Any = None) -> Any:
         """`X` normalized, with the same type, stamps and columns. `y` is ignored."""
-        return self._matching(X, super().transform(X, y))
+        return self._apply(super().transform, X, y)
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
         """`X` back on the scale of the data, whether its stamps were seen or lie ahead."""
-        return self._matching(X, super().inverse_transform(X, y))
+        return self._apply(super().inverse_transform, X, y)
 
-    def _matching(self, X: Any, result: Any) -> Any:
-        """`result` in the row order of `X`: a scikit-learn pipeline pairs rows by position."""
-        if isinstance(X, pd.Series | pd.DataFrame):
-            return result if result.index.equals(X.index) else result.reindex(X.index)
+    def _apply(self, method: Callable[[Any, Any], Any], X: Any, y: Any) -> Any:
+        """The result in the row order of `X`: a scikit-learn pipeline pairs rows by position."""
+        self.check_is_fitted()
         if isinstance(X, np.ndarray):
-            n_rows = X.shape[2 if X.ndim == 3 else 0]
-            if all(n_rows != len(trace) for trace in self._history.traces.values()):
-                warnings.warn(
-                    f"An array has no time stamps, so its {n_rows} rows are taken to start where "
-                    f"those given to fit did. For later rows, give a pandas Series or DataFrame.",
-                    stacklevel=3,
-                )
+            self._check_array(X)
+        result = method(X, y)
+        if isinstance(X, pd.Series | pd.DataFrame) and not result.index.equals(X.index):
+            return result.reindex(X.index)
         return result
+
+    def _check_array(self, X: np.ndarray) -> None:
+        """sktime gives an array the stamps 0, 1, 2 and so on, which the history must share."""
+        traces, n_rows = self._history.traces.values(), X.shape[2 if X.ndim == 3 else 0]
+        counted = is_integer_dtype(self._history.layout.grid.reference)
+        if not counted or any((t.run.start, t.run.step) != (0, 1) for t in traces):
+            raise TypeError(
+                "An array has no time stamps, and those given to fit were not 0, 1, 2 and so on, "
+                "so its rows cannot be placed. Give a pandas Series or DataFrame."
+            )
+        if all(n_rows != len(trace) for trace in traces):
+            warnings.warn(
+                f"An array has no time stamps, so its {n_rows} rows are taken to start where "
+                f"those given to fit did. For later rows, give a pandas Series or DataFrame.",
+                stacklevel=4,
+            )

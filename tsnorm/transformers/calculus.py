@@ -61,7 +61,11 @@ def differentiate(values: np.ndarray, before: np.ndarray) -> np.ndarray:
 
 
 def integrate(values: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """The inverse of `differentiate`."""
+    """The inverse of `differentiate`.
+
+    A derivative is the slope at a stamp, so about half of the first step is taken at the slope in
+    `before`. Leaving that out shifts the whole forecast of a sharp season.
+    """
     bend = _bend(len(values))
     for value, slope in zip(before[-2::-1], before[:0:-1], strict=True):
         values = value + _wrapped_integral(values + bend * (values[-1] - slope))
