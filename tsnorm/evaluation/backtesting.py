@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_integer_dtype
 from sktime.datatypes import convert_to
 
 from tsnorm.checks import check_count
@@ -109,6 +110,8 @@ def _errors(totals: np.ndarray, index: pd.Index) -> pd.DataFrame:
 
 def as_frame(data: Any, name: str, *, numeric: bool = True) -> pd.DataFrame:
     """Any series, panel or hierarchy that sktime accepts, as a tidy frame."""
+    if data is None or (isinstance(data, list | tuple) and not all(map(np.ndim, data))):
+        raise TypeError(f"{name} must be a pandas Series or DataFrame; got {type(data).__name__}.")
     data = tidy(data, name, numeric=numeric)
     if isinstance(data, pd.Series):
         return data.to_frame()
@@ -127,34 +130,35 @@ def backtest(
 ) -> Backtest:
     """Forecast from every `step`-th origin, in batches, with no further training.
 
-    The result is that of a loop of `update(..., update_params=False)` and `predict`.
+        The result is that of a loop of `update(..., update_params=False)` and `predict`.
 
-    Parameters
-    ----------
-    forecaster : a fitted tsnorm forecaster
-        It is left unchanged.
-    y : Series or DataFrame
-        The history and the rows to forecast. Only origins whose whole horizon lies in it count.
-    start : time stamp
-        The first stamp that is forecast: a label of the index, not a position.
-    fh : int or sequence of int
-        The steps ahead; `fh=5` means 1 to 5.
-    step : int
-        Steps from one origin to the next.
-    X : DataFrame, optional
-        Covariates for the rows of `y`, if the forecaster was fitted with them. A stamp that
-        is absent from `y` is forecast with typical ones, and not scored.
-    batch_size : int, optional
-        Windows that go through the network at once. It does not change the result.
+        Parameters
+        ----------
+        forecaster : a fitted tsnorm forecaster
+            It is left unchanged.
+        y : Series or DataFrame
+            The history and the rows to forecast. Only origins whose whole horizon lies in it count.
+        start : time stamp
+            The first stamp that is forecast: a label of the index, not a position.
+        fh : int or sequence of int
+            The steps ahead; `fh=5` means 1 to 5.
+        step : int
+            Steps from one origin to the next.
+        X : DataFrame, optional
+            Covariates for the rows of `y`, if the forecaster was fitted with them. A stamp that
+            is absent from `y` is forecast with typical ones, and not scored.
+        batch_size : int, optional
+            Windows that go through the network at once. It does not change the result.
 
-    Examples
-    --------
-    >>> from sktime.datasets import load_airline
-    >>> from tsnorm import FANForecaster
-    >>> y = load_airline()
-    >>> fitted = FANForecaster().fit(y[:"1958-12"], fh=12)
-    >>> backtest(fitted, y, start="1959-01", fh=12).n_windows
-    13
+        Examples
+        --------
+        >>> from pandas.api.types import is_integer_dtype
+    from sktime.datasets import load_airline
+        >>> from tsnorm import FANForecaster
+        >>> y = load_airline()
+        >>> fitted = FANForecaster().fit(y[:"1958-12"], fh=12)
+        >>> backtest(fitted, y, start="1959-01", fh=12).n_windows
+        13
     """
     if not isinstance(forecaster, BaseNormalizedForecaster):
         raise TypeError(
@@ -213,6 +217,8 @@ def relative_steps(fh: Any, layout: Layout) -> np.ndarray:
         raise ValueError(
             "With many origins, fh must be steps ahead, such as [1, 2, 3], not stamps."
         )
+    if is_integer_dtype(horizon.to_pandas()):
+        check_count("The first step of fh", horizon[0])
     return steps_ahead(horizon, layout.grid, layout.grid.ticks(layout.grid.reference))[0]
 
 

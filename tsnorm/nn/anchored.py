@@ -51,7 +51,7 @@ class AnchoredNetwork(Network):
         self.eval().parts(example, None)
         for hook in hooks:
             hook.remove()
-        layers = []
+        layers: list[nn.Module] = []
         for part in (self.normalizer, self.backbone):
             own, named = set(part.modules()), getattr(part, "output_layers", None)
             layers += named() if named else [layer for layer in ran if layer in own][-1:]

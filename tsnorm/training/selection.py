@@ -20,6 +20,8 @@ TRAINING_ROWS, VALIDATION_ROWS = 8192, 3072
 LONGER_IS_WORTH = 0.05
 """A window `e` times as long wins unless its error is higher by this share. The linear path can
 ignore old rows, so a short window's small lead is mostly the luck of one validation period."""
+AFFORDABLE = 1 / 8
+"""Past this share of the rows, a window costs too many training samples to be favoured."""
 
 
 def candidate_lengths(request: Request, tracks: Sequence[Track], seasons: list[int]) -> list[int]:
@@ -59,7 +61,8 @@ def choose_window(
         rows = Rows.of(split.shortened(seq_len), TRAINING_ROWS)
         matrices = solve(rows, seasons, PENALTIES, use_rules)
         held_out = Rows.of(replace(split.valid, seq_len=seq_len), VALIDATION_ROWS)
-        bonus = (0.5 + SHARPNESS * LONGER_IS_WORTH * held_out.n_independent) * np.log(seq_len)
+        worth = 0.5 + SHARPNESS * LONGER_IS_WORTH * held_out.n_independent
+        bonus = worth * np.log(min(seq_len, AFFORDABLE * sum(map(len, tracks))))
         return evidence(matrices, rows, held_out)[1:].max() + bonus
 
     plain = split(tracks)
