@@ -39,6 +39,8 @@ def measure(paper, data, horizon, model):
         shared |= {"seq_len": 96 if data == "ILI" else 336, "lr": lr if model == "san" else None}
     if model == "derits":
         forecaster = DeRiTSForecaster(**shared)
+    elif model == "fan, leaked scale":
+        forecaster = NormalizedForecaster("fan", options, **shared).set_config(z_score=False)
     else:
         forecaster = NormalizedForecaster(model, None if model == "none" else options, **shared)
     protocol = Protocol.of(load_benchmark(data), "fan" if paper == "fan" else "standard", data)
@@ -60,6 +62,11 @@ if __name__ == "__main__":
     # The first horizon of every row comes first.
     for case in sorted(cases, key=lambda c: c["horizon"] != horizons(c["paper"], c["data"])[0]):
         results.measure(measure, **case)
+    # The forecasters z-score again by the training rows, which undoes the protocol's leak.
+    for horizon in horizons("fan", "Exchange"):
+        results.measure(
+            measure, paper="fan", data="Exchange", horizon=horizon, model="fan, leaked scale"
+        )
     table = results.table().pivot_table("mse", ["paper", "data", "model"], "horizon")
     print(table.assign(mean=table.mean(axis=1)).round(3).to_string(na_rep=""))
     for paper, data in rows:

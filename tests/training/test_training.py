@@ -143,6 +143,8 @@ def test_a_users_normalizer_and_backbone_are_used_as_they_are():
     )
     expected = y.iloc[-6:] - y.iloc[-1] + y.iloc[:160].mean()
     np.testing.assert_allclose(forecaster.fit(y).predict(6), expected, rtol=1e-5)
+    as_given = forecaster.set_config(z_score=False).fit(y).predict(6)
+    np.testing.assert_allclose(as_given, y.iloc[-6:] - y.iloc[-1], atol=1e-5)
 
 
 @pytest.mark.parametrize("recipe", RECIPES)

@@ -29,6 +29,9 @@ MIN_REMEMBERED_WINDOWS = 256
 class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecaster):
     """The base of every forecaster. A subclass adds its parameters as fields, and `_method`.
 
+    Each series is z-scored by its training rows. For data that a benchmark's protocol has scaled
+    already, `set_config(z_score=False)` leaves it as it is.
+
     Attributes
     ----------
     seq_len_, pred_len_, k_, slice_len_ : int
@@ -62,6 +65,8 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
         "capability:random_state": True,
         "property:randomness": "derandomized",
     }
+
+    _config = {"z_score": True}
 
     def __post_init__(self) -> None:
         # A dataclass calls this once it has stored the parameters, which is when sktime's
@@ -152,6 +157,10 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
         self._memory = memory.tail(window + max(window, MIN_REMEMBERED_WINDOWS))
         self._cutoff = memory.layout.grid.index(memory.ends.max(keepdims=True))
 
+    def _read(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Memory:
+        memory = Memory.of(y, X, self._request().validation_rows)
+        return memory if self.get_config()["z_score"] else memory.unscaled()
+
     def _train(self, memory: Memory, fh: ForecastingHorizon | None) -> Model:
         """A new model, or the pretrained one tuned to these series."""
         recipe, request = self._recipe(), self._request()
@@ -167,12 +176,11 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
             return fitting.fit(recipe, request, tracks, horizon, memory.encoder.groups, trainer)
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: ForecastingHorizon | None) -> None:
-        memory = Memory.of(y, X, self._request().validation_rows)
+        memory = self._read(y, X)
         self._keep(self._train(memory, fh), memory)
 
     def _pretrain(self, y: pd.DataFrame, X: pd.DataFrame | None = None, fh: Any = None) -> None:
-        memory = Memory.of(y, X, self._request().validation_rows)
-        self.pretrained_model_ = self._train(memory, fh)
+        self.pretrained_model_ = self._train(self._read(y, X), fh)
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
         """Remember new rows, merged by time stamp. With `update_params`, also train on them.

@@ -105,6 +105,14 @@ class Memory:
         """The last tick of each series."""
         return np.array([record.run.end for record in self.records.values()])
 
+    def unscaled(self) -> "Memory":
+        """For series that are z-scored already."""
+        shape = (len(self.layout.columns), 1)
+        records = {
+            k: Record(r.run, np.zeros(shape), np.ones(shape)) for k, r in self.records.items()
+        }
+        return replace(self, records=records)
+
     def rescaled(self, earlier: "Memory") -> "Memory":
         """With a fresh scale for each column that had never moved in `earlier`, and so had none."""
         records = dict(self.records)
