@@ -1,0 +1,109 @@
+"""What all the plots share: colours, picking a series, and laying out the axes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tsnorm.checks import check_count, check_names, require
+from tsnorm.evaluation.backtesting import as_frame
+from tsnorm.series.layout import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DATA, REMOVED, PREDICTED, LEFT = "0.35", "C0", "C1", "C2"
+"""The colours. Each means the same in every picture."""
+SHOWN_HORIZONS, LEAST_SHOWN = 4, 48
+"""By default the history that is drawn is this many horizons long, and at least this many rows."""
+
+
+def pick(y: Any, column: Any, series: Any, on_grid: bool = True) -> tuple[pd.Series, str]:
+    """One column of one series, and its label. On the grid, absent stamps show as gaps."""
+    frame = as_frame(y, "y")
+    column = frame.columns[0] if column is None else column
+    check_names("column", [column], list(frame.columns))
+    label = "y" if frame.columns.tolist() == [0] else str(column)
+    if frame.index.nlevels > 1:
+        keys = frame.index.droplevel(-1)
+        series = keys[0] if series is None else series
+        if not (rows := keys.to_flat_index().isin([series])).any():
+            raise ValueError(f"There is no series {series!r}. The first is {keys[0]!r}.")
+        frame = frame[rows].droplevel(list(range(keys.nlevels)))
+        label = f"{label} ({series})"
+    elif series is not None:
+        raise ValueError(f"series={series!r} was given, but y is no panel. Did you mean column=?")
+    if not on_grid:
+        return frame[column], label
+    layout = Layout.of(frame := frame[[column]])
+    run = layout.runs(frame.index, layout.values(frame))[()]
+    return pd.Series(run.values[0], layout.grid.index(run.ticks()), name=column), label
+
+
+def n_shown(n_history: int | None, horizon: int) -> int:
+    if n_history is None:
+        return max(SHOWN_HORIZONS * horizon, LEAST_SHOWN)
+    return check_count("n_history", n_history)
+
+
+def axes_or_new(ax: "Axes | None", height: float = 3.2) -> "Axes":
+    if ax is not None:
+        return ax
+    return require("matplotlib.pyplot", "plots").subplots(
+        figsize=(8, height), layout="constrained"
+    )[1]
+
+
+def split_axes(ax: "Axes") -> "Axes":
+    """New axes in the lower third of the room that `ax` had."""
+    if (cell := ax.get_subplotspec()) is None:
+        lower, _, upper = ax.get_position().splity(0.3, 0.35)
+        ax.set_position(upper)
+        return ax.figure.add_axes(lower.bounds, sharex=ax)
+    cells = cell.subgridspec(2, 1, height_ratios=(2, 1), hspace=0.08)
+    ax.set_subplotspec(cells[0])
+    return ax.figure.add_subplot(cells[1], sharex=ax)
+
+
+def times(values: pd.Series) -> np.ndarray:
+    """The index in a type that matplotlib draws: dates by the local clock, durations in seconds."""
+    index = values.index
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None)
+    elif isinstance(index, pd.TimedeltaIndex):
+        index = index.total_seconds()
+    return index.to_numpy()
+
+
+def time_label(ax: "Axes", values: pd.Series) -> str:
+    """Shorten the dates on `ax`, and return the label of that axis."""
+    if isinstance(values.index, pd.PeriodIndex | pd.DatetimeIndex):
+        formatter = require("matplotlib.dates", "plots").ConciseDateFormatter
+        ax.xaxis.set_major_formatter(formatter(ax.xaxis.get_major_locator()))
+    return (
+        "seconds"
+        if isinstance(values.index, pd.TimedeltaIndex)
+        else str(values.index.name or "time")
+    )
+
+
+def draw_line(ax: "Axes", values: pd.Series, colour: str | None, label: str, **style: Any) -> None:
+    ax.plot(times(values), values.to_numpy(), color=colour, lw=1.3, label=label, **style)
+
+
+def nudge(ax: "Axes", points: float) -> Any:
+    """A shift to the right, so that two marks at one stamp do not hide each other."""
+    translation = require("matplotlib.transforms", "plots").ScaledTranslation
+    return translation(points / 72, 0, ax.figure.dpi_scale_trans)
+
+
+def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
+    """Label the axes, and put the legend above them, where it hides nothing."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    handles = {name: handle for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if handles:
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+        ax.legend(handles.values(), handles.keys(), ncols=4, frameon=False, **place)
+    return ax

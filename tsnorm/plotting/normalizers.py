@@ -1,0 +1,211 @@
+"""Plots of what a normalizer removes and predicts."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsnorm.checks import check_count, look_up, require
+from tsnorm.evaluation.stationarity import ROUNDING, windows_of
+from tsnorm.plotting.canvas import (
+    DATA,
+    LEFT,
+    PREDICTED,
+    REMOVED,
+    axes_or_new,
+    draw_line,
+    finish,
+    n_shown,
+    nudge,
+    pick,
+    split_axes,
+    time_label,
+    times,
+)
+from tsnorm.transformers import (
+    TRANSFORMERS,
+    FANTransformer,
+    FrequencyDerivativeTransformer,
+    SANTransformer,
+)
+from tsnorm.transformers.base import BaseHistoryTransformer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_normalizer(
+    normalizer: str | BaseHistoryTransformer,
+    y: pd.Series | pd.DataFrame,
+    *,
+    horizon: int | None = None,
+    n_history: int | None = None,
+    column: Any = None,
+    series: Any = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """What a normalizer removed from `y`, what it predicts, and below, what is left.
+
+    `normalizer` is "fan", "san", "revin", "dish-ts", "derivative" or a tsnorm transformer. A clone
+    is fitted on all but the last `horizon` rows, by default a tenth of them and at most 48, so its
+    prediction can be held against them. A band is the scale that it divides by, around the level.
+    The lower panel takes a third of the room of `ax`, and is `ax.figure.axes[-1]`.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> plot_normalizer("san", load_airline(), horizon=24).figure.axes[-1].get_ylabel()
+    'left'
+    """
+    if not isinstance(normalizer, BaseHistoryTransformer):
+        normalizer = look_up("normalizer", normalizer, TRANSFORMERS)()
+    require("matplotlib", "plots")
+    values, label = pick(y, column, series)
+    fitted, past, future = _hold_out(normalizer, values, horizon)
+    past = past.iloc[-n_shown(n_history, len(future)) :]
+    ax = axes_or_new(ax, height=4.4)
+    draw_line(ax, pd.concat([past, future]), DATA, "observed")
+    if isinstance(fitted, FrequencyDerivativeTransformer):  # it has no level to remove
+        draw_line(ax, _restored(fitted, future, 0), PREDICTED, "predicted if the derivative is 0")
+    else:
+        for part, colour, name in ((past, REMOVED, "removed"), (future, PREDICTED, "predicted")):
+            component = _component(fitted, part)
+            draw_line(ax, component.level, colour, name)
+            if not isinstance(fitted, FANTransformer):
+                _band(ax, component, colour)
+    below = split_axes(ax)
+    draw_line(below, fitted.transform(past), LEFT, "left")
+    below.set(xlabel=time_label(below, values), ylabel="left")
+    ax.tick_params(labelbottom=False)
+    ax.xaxis.get_offset_text().set_visible(False)
+    return finish(ax, "", label)
+
+
+def plot_spectrum(
+    y: pd.Series | pd.DataFrame,
+    *,
+    k: int | str = "auto",
+    seq_len: int | None = None,
+    column: Any = None,
+    series: Any = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The amplitudes in the last window of `y`, with those that `FANTransformer(k, seq_len)` takes.
+
+    The level counts as one of the `k` and is not drawn. A dash gives the mean over all windows.
+
+    Examples
+    --------
+    >>> y = pd.Series([5.0, 7.0, 5.0, 3.0] * 30)
+    >>> [text.get_text() for text in plot_spectrum(y, k=2, seq_len=8).texts]
+    ['period 4']
+    """
+    require("matplotlib", "plots")
+    values, label = pick(y, column, series)
+    fan = FANTransformer(k, seq_len).fit(values)
+    length = fan.seq_len_
+    amplitudes = _amplitudes(values.interpolate(limit_direction="both"), length)
+    removed = _amplitudes(_restored(fan, values.iloc[-length:], 0), length)[0]
+    last, bins = amplitudes[-1], np.arange(1, length // 2 + 1)
+    chosen = removed > ROUNDING * values.abs().max()
+
+    ax = axes_or_new(ax)
+    ax.bar(bins[chosen], last[chosen], color=REMOVED, label=f"removed with the level (k={fan.k_})")
+    ax.bar(bins[~chosen], last[~chosen], color=LEFT, label="left")
+    ax.plot(bins, amplitudes.mean(0), "_", color="black", label="mean of all windows")
+    if chosen.any():
+        top = last.argmax()
+        ax.annotate(f"period {length / bins[top]:.4g}", (bins[top] + 0.7, last[top]), va="top")
+    ax.locator_params(axis="x", integer=True)
+    return finish(ax, f"cycles in the last window of {length} steps", f"amplitude of {label}")
+
+
+def plot_slices(
+    y: pd.Series | pd.DataFrame,
+    *,
+    slice_len: int | str = "auto",
+    seq_len: int | None = None,
+    horizon: int | None = None,
+    n_history: int | None = None,
+    column: Any = None,
+    series: Any = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The true mean and std of each slice, and those that `SANTransformer` predicts.
+
+    It is fitted on all but the last `horizon` rows, as in `plot_normalizer`.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> plot_slices(load_airline(), slice_len=6, horizon=24).get_xlabel()
+    'Period (slices of 6 steps)'
+    """
+    require("matplotlib", "plots")
+    values, label = pick(y, column, series)
+    san, past, future = _hold_out(SANTransformer(slice_len, seq_len), values, horizon)
+    length = san.slice_len_
+    n_slices = max(min(n_shown(n_history, len(future)), len(past)) // length, 1)
+    shown = pd.concat([past.iloc[-n_slices * length :], future])
+    numbers, (level, scale) = np.arange(len(shown)) // length, _component(san, future)
+    true = shown.groupby(numbers)
+    middles = np.array(
+        [
+            times[len(times) // 2]
+            for times in np.split(times(shown), range(length, len(shown), length))
+        ]
+    )
+
+    ax = axes_or_new(ax)
+    draw_line(ax, shown, "0.75", "observed")
+    style: dict[str, Any] = {"fmt": "o", "ms": 4, "capsize": 3}
+    ax.errorbar(
+        middles, true.mean(), true.std(ddof=0), color=REMOVED, label="true mean ± std", **style
+    )
+    level, scale = level.iloc[::length], scale.iloc[::length]
+    beside = ax.transData + nudge(ax, points=5)
+    name = "predicted mean ± std"
+    ax.errorbar(
+        middles[n_slices:], level, scale, color=PREDICTED, label=name, transform=beside, **style
+    )
+    ax.update_datalim([(0, (level - scale).min()), (0, (level + scale).max())], updatex=False)
+    ax.autoscale_view()
+    return finish(ax, f"{time_label(ax, values)} (slices of {length} steps)", label)
+
+
+class _Component(NamedTuple):
+    level: pd.Series
+    scale: pd.Series
+
+
+def _restored(transformer: Any, like: pd.Series, value: float) -> pd.Series:
+    """What the normalized `value` stands for at each stamp of `like`."""
+    return transformer.inverse_transform(pd.Series(float(value), like.index, name=like.name))
+
+
+def _component(transformer: Any, like: pd.Series) -> _Component:
+    level = _restored(transformer, like, 0)
+    return _Component(level, _restored(transformer, like, 1) - level)
+
+
+def _hold_out(
+    transformer: Any, y: pd.Series, horizon: int | None
+) -> tuple[Any, pd.Series, pd.Series]:
+    """A clone fitted on all but the last `horizon` rows, the rows before them, and those rows."""
+    horizon = min(max(len(y) // 10, 1), 48) if horizon is None else check_count("horizon", horizon)
+    if horizon > len(y) - 2:
+        raise ValueError(f"horizon={horizon} leaves under 2 of the {len(y)} rows to fit. Lower it.")
+    past, future = y.iloc[:-horizon], y.iloc[-horizon:]
+    return transformer.clone().fit(past), past, future
+
+
+def _amplitudes(y: pd.Series, length: int) -> np.ndarray:
+    """`(window, bin)`, without the level, such that a sinusoid of amplitude 1 gives 1."""
+    amplitudes = np.abs(np.fft.rfft(windows_of(y.to_numpy(), length), norm="forward"))
+    amplitudes[:, 1 : (length + 1) // 2] *= 2
+    return amplitudes[:, 1:]
+
+
+def _band(ax: "Axes", component: _Component, colour: str) -> None:
+    level, scale = component
+    ax.fill_between(times(level), level - scale, level + scale, color=colour, alpha=0.2, lw=0)
