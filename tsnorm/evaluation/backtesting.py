@@ -130,35 +130,34 @@ def backtest(
 ) -> Backtest:
     """Forecast from every `step`-th origin, in batches, with no further training.
 
-        The result is that of a loop of `update(..., update_params=False)` and `predict`.
+    The result is that of a loop of `update(..., update_params=False)` and `predict`.
 
-        Parameters
-        ----------
-        forecaster : a fitted tsnorm forecaster
-            It is left unchanged.
-        y : Series or DataFrame
-            The history and the rows to forecast. Only origins whose whole horizon lies in it count.
-        start : time stamp
-            The first stamp that is forecast: a label of the index, not a position.
-        fh : int or sequence of int
-            The steps ahead; `fh=5` means 1 to 5.
-        step : int
-            Steps from one origin to the next.
-        X : DataFrame, optional
-            Covariates for the rows of `y`, if the forecaster was fitted with them. A stamp that
-            is absent from `y` is forecast with typical ones, and not scored.
-        batch_size : int, optional
-            Windows that go through the network at once. It does not change the result.
+    Parameters
+    ----------
+    forecaster : a fitted tsnorm forecaster
+        It is left unchanged.
+    y : Series or DataFrame
+        The history and the rows to forecast. Only origins whose whole horizon lies in it count.
+    start : time stamp
+        The first stamp that is forecast: a label of the index, not a position.
+    fh : int or sequence of int
+        The steps ahead; `fh=5` means 1 to 5.
+    step : int
+        Steps from one origin to the next.
+    X : DataFrame, optional
+        Covariates for the rows of `y`, if the forecaster was fitted with them. A stamp that
+        is absent from `y` is forecast with typical ones, and not scored.
+    batch_size : int, optional
+        Windows that go through the network at once. It does not change the result.
 
-        Examples
-        --------
-        >>> from pandas.api.types import is_integer_dtype
-    from sktime.datasets import load_airline
-        >>> from tsnorm import FANForecaster
-        >>> y = load_airline()
-        >>> fitted = FANForecaster().fit(y[:"1958-12"], fh=12)
-        >>> backtest(fitted, y, start="1959-01", fh=12).n_windows
-        13
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from tsnorm import FANForecaster
+    >>> y = load_airline()
+    >>> fitted = FANForecaster().fit(y[:"1958-12"], fh=12)
+    >>> backtest(fitted, y, start="1959-01", fh=12).n_windows
+    13
     """
     if not isinstance(forecaster, BaseNormalizedForecaster):
         raise TypeError(

@@ -120,29 +120,24 @@ def calibrate(network: Network, split: Split) -> Calibration:
     recent = Recent.of(windows)
     typical = (recent.roughness * recent.n_steps).sum(0) / recent.n_steps.sum(0).clip(1)
     typical = np.where(typical > 0, typical, 1.0)
-    errors = np.where(recent.constant, np.nan, errors / recent.scale(typical))
-    sizes, growth = _sizes(errors)
-    scores = [_quantiles(column) for column in (errors / np.maximum(sizes, 1e-30)).swapaxes(0, 1)]
-    return Calibration(typical, sizes, growth, np.array(scores), len(valid))
+    errors /= np.where(recent.constant, np.nan, recent.scale(typical))
+    columns = errors.swapaxes(0, 1)
+    sizes, growth = map(np.array, zip(*map(_sizes, columns), strict=True))
+    scores = [_quantiles(column / size) for column, size in zip(columns, sizes, strict=True)]
+    return Calibration(typical, sizes, growth[:, None], np.array(scores), len(valid))
 
 
-def _sizes(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean error by step, drawn towards a power law where windows are few, and its exponent."""
+def _sizes(errors: np.ndarray) -> tuple[np.ndarray, float]:
+    """The mean of `(window, step)` errors, drawn towards a power law, and that law's exponent."""
     count, total = (~np.isnan(errors)).sum(0), np.nansum(errors, 0, dtype=float)
-    steps = np.arange(1, errors.shape[-1] + 1)
-    exponents = np.linspace(0, 1, 21)[:, None, None]
-    laws = steps**exponents
-    laws = (
-        laws * (total / laws).sum(-1, keepdims=True) / np.maximum(count.sum(-1, keepdims=True), 1)
-    )
-    # A column with no held-out value gets the spread of a z-scored series.
-    laws = np.where(count.any(-1, keepdims=True), laws, 1.0) + 1e-9
+    exponents = np.linspace(0, 1, 21)
+    laws = np.arange(1, len(count) + 1) ** exponents[:, None]
+    if count.any():  # otherwise the first step is taken to be as large as the local scale
+        laws = laws * (total / laws).sum(1, keepdims=True) / count.sum() + 1e-9
     # Exponential likelihood, per step since overlapping windows are far from independent, and a
     # pull towards the square root of a random walk.
-    misfit = (total / laws + count * np.log(laws)).mean(-1) + 8 * (exponents[:, 0] - 0.5) ** 2
-    best = misfit.argmin(0)
-    law = laws[best, np.arange(len(best))]
-    return (total + PRIOR_WINDOWS * law) / (count + PRIOR_WINDOWS), exponents[best, 0]
+    best = np.argmin((total / laws + count * np.log(laws)).mean(1) + 8 * (exponents - 0.5) ** 2)
+    return (total + PRIOR_WINDOWS * laws[best]) / (count + PRIOR_WINDOWS), exponents[best]
 
 
 def _quantiles(scores: np.ndarray) -> np.ndarray:
