@@ -2,6 +2,7 @@ import json
 import os
 import pickle
 import pickletools
+import re
 import subprocess
 import sys
 
@@ -43,9 +44,7 @@ def test_every_forecaster_has_a_file_that_names_no_other_class_of_ours():
             for _, word, _ in pickletools.genops(pickle.dumps(estimator))
             if isinstance(word, str)
         }
-        assert not [
-            w for w in words if w.startswith(("tsnorm.", "torch", "skorch", "sktime", "pandas"))
-        ]
+        assert not [w for w in words if re.match(r"tsnorm\.|(torch|skorch|sktime|pandas)\b", w)]
     assert found == {name for name in tsnorm.__all__ if name.endswith("Forecaster")}
 
 

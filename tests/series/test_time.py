@@ -68,7 +68,7 @@ def test_the_grid_is_found_whichever_stamps_are_absent(name, absent):
     kept = bare(index.delete(sorted(absent)))
     grid = find_grid(kept, np.ones(len(kept) - 1, bool))
     ticks = grid.ticks(kept)
-    assert list(grid.stamps(np.arange(ticks[0], ticks[-1] + 1, grid.step))) == list(index)
+    assert list(grid.stamps(np.array(range(ticks[0], ticks[-1] + 1, grid.step)))) == list(index)
 
 
 @pytest.mark.parametrize("name", ["days", "business days", "month ends", "offset integers"])

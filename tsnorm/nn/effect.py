@@ -11,6 +11,7 @@ class Effect(nn.Module):
 
     Examples
     --------
+    >>> import torch
     >>> Effect(n_features=5, n_channels=2)(torch.randn(1, 5, 24)).shape
     torch.Size([1, 2, 24])
     """
