@@ -81,12 +81,14 @@ def solve(
     errors[~known] = 0
     sizes = np.sqrt((errors**2).sum(1) / np.maximum(known.sum(1), 1))
     root = np.sqrt(robust_weights(sizes) * known.any(1), dtype=np.float32)[:, None]
-    x, errors = x * root, errors * root
+    errors *= root
     gram = np.zeros((x.shape[1], x.shape[1]))
-    for part in np.array_split(x, len(x) // 2048 + 1):  # short float32 sums round little
+    # In parts, float32 sums round little and copies stay small.
+    for rows_at in np.array_split(np.arange(len(x)), len(x) // 2048 + 1):
+        part = x[rows_at] * root[rows_at]
         gram += part.T @ part
     # Missing targets add nothing to the sum, which is scaled up to make good their number.
-    cross = (x.T @ errors) / np.maximum(known[known.any(1)].mean(0), 0.1)
+    cross = (x.T @ (errors * root)) / np.maximum(known[known.any(1)].mean(0), 0.1)
     # An input larger than the window's own values is held back in proportion.
     power = np.diag(gram)
     relative = np.maximum(power / (power[:seq_len].mean() + 1e-30), 1)
