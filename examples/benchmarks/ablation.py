@@ -1,5 +1,6 @@
 """What each addition of the default recipe is worth, and what the normalizer is."""
 
+import other_series
 from common import Results
 from defaults import M4, everyday, geometric_mean, long_horizon
 
@@ -16,11 +17,28 @@ VARIANTS = {
     "squared loss": {"criterion": "mse"},
     **{f"no {switch}": {"recipe": f"no {switch}"} for switch in SWITCHES},
 }
-SERIES = ["airline", "page views", "S&P 500", "bike users", M4, "ETTh1", "ILI"]
+SERIES = [
+    "airline",
+    "page views",
+    "S&P 500",
+    "bike users",
+    M4,
+    "ETTh1",
+    "ILI",
+    "15 others",
+    "little data",
+]
 
 
 def measure(variant, series):
     forecaster = NormalizedForecaster(**{"normalizer": "fan"} | VARIANTS[variant])
+    if series in ("15 others", "little data"):
+        names = [
+            n for n in other_series.ENTRIES if n.startswith("little") == (series != "15 others")
+        ]
+        return {
+            "error": geometric_mean([other_series.measure(n, forecaster)["fan"] for n in names])
+        }
     if series in ("ETTh1", "ILI"):
         lengths = (96, 96) if series == "ETTh1" else ("auto", 24)
         return {"error": long_horizon(series, *lengths, forecaster)["mse"]}

@@ -51,14 +51,15 @@ def collect():
 ENTRIES = collect()
 
 
-def measure(series):
+def measure(series, forecaster=None):
+    """With a `forecaster`, only its figure is measured."""
     columns, horizon, season = ENTRIES[series]
     values = np.array(columns, float)
     origins = values.shape[1] - horizon - (horizon // 2 + 1) * np.arange(N_ORIGINS)[::-1]
     steps, y = np.arange(horizon), pd.DataFrame(values).stack().to_frame()
     y = y.loc[0] if len(values) == 1 else y
     known = y[y.index.get_level_values(-1) < origins[0]]
-    fitted = FANForecaster(random_state=0).fit(known, fh=horizon)
+    fitted = (forecaster or FANForecaster()).set_params(random_state=0).fit(known, fh=horizon)
     ours = backtest(fitted, y, start=origins[0], fh=horizon, step=horizon // 2 + 1).forecasts
 
     def theta(past):
@@ -72,8 +73,10 @@ def measure(series):
         return np.mean(np.abs(np.reshape(forecasts, truth.shape) - truth).mean((1, 2)) / scale)
 
     naive = error(values[:, origins[:, None] - season + steps % season])
-    thetas = [[theta(row[:origin]) for origin in origins] for row in values]
-    return {"fan": error(ours.to_numpy()) / naive, "theta": error(thetas) / naive}
+    figures = {"fan": error(ours.to_numpy()) / naive}
+    if forecaster is None:
+        figures["theta"] = error([[theta(row[:at]) for at in origins] for row in values]) / naive
+    return figures
 
 
 if __name__ == "__main__":
