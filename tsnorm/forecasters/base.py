@@ -235,8 +235,8 @@ class BaseNormalizedForecaster(Settings, Saveable, ScikitLearnMixin, BaseForecas
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Tiny settings for sktime's estimator checks."""
-        tiny = {"num_epochs": 1, "random_state": 0}
+        tiny = {"num_epochs": 1, "patience": 1, "random_state": 0}
         return [
-            tiny | {"validation_size": 0},
+            tiny | {"num_epochs": 0},
             tiny | {"recipe": "paper", "seq_len": 4, "pred_len": 5},
         ]

@@ -69,6 +69,7 @@ def learn_effect(
     longest = max(map(len, tracks))
     pred_len = min(request.pred_len or 1, MAX_STEPS, max(longest // 10, 1))
     lengths = min(MAX_STEPS, max(longest // 10, 1)), pred_len
+    schedule = replace(SCHEDULE, patience=request.patience or SCHEDULE.patience)
     while columns:
         used = np.concatenate([*columns, clock]).tolist()
         baseline = Baseline(None, used, [] if len(clock) else seasons)
@@ -76,7 +77,7 @@ def learn_effect(
         split = Split.of(probed, request, lengths, trainer.device, ragged=True)
         effect = Effect(len(baseline.features(tracks[0])), len(tracks[0].values))
         probe = Probe(effect, *lengths).to(trainer.device)
-        trainer.run("covariates", probe, SCHEDULE, split.train, split.valid)
+        trainer.run("covariates", probe, schedule, split.train, split.valid)
         widths = [len(column) for column in columns]
         # A rare event may not occur in the validation rows, so the training rows speak for it.
         rare = [_is_rare(np.hstack([track.covariates[c] for track in tracks])) for c in columns]
